@@ -1,0 +1,1 @@
+"""Polyhedral meshes as flat arrays: topology, geometry, checks and generators."""
