@@ -1,0 +1,80 @@
+"""vempar's JSON: points, faces and cells indexed from 0, with optional names and cell arrays."""
+
+from __future__ import annotations
+
+import json
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vempar.arrays import Ints, Ragged
+from vempar.errors import InputError
+from vempar.files import read_text
+from vempar.formats.names import FORMAT_VERSION
+from vempar.formats.numbers import whole
+from vempar.formats.raw import RawMesh
+
+
+def read_json(path: Path) -> RawMesh:
+    document = _load(path)
+    return RawMesh(
+        _array(document["points"], '"points"').astype(float),
+        _rows(document["faces"], '"faces"'),
+        _rows(document["cells"], '"cells"'),
+        boundaries={
+            name: _indices(row, f"boundary {name!r}") for name, row in _named(document, "boundaries")
+        },
+        regions={name: _indices(row, f"region {name!r}") for name, row in _named(document, "regions")},
+        cell_data={name: _array(row, f"cell array {name!r}") for name, row in _named(document, "cell_data")},
+    )
+
+
+def _load(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid JSON: {error}") from None
+    for key in ("points", "faces", "cells"):
+        if not isinstance(document, dict) or key not in document:
+            raise InputError(
+                f'a JSON mesh is an object with "points", "faces" and "cells"; "{key}" is missing'
+            )
+    version = document.get("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(f"format version {version!r} is unknown; this vempar reads version {FORMAT_VERSION}")
+    return document
+
+
+def _named(document: dict[str, Any], key: str) -> list[tuple[str, Any]]:
+    table = document.get(key, {})
+    if not isinstance(table, dict):
+        raise InputError(f'"{key}" must map names to lists')
+    return list(table.items())
+
+
+def _array(lists: Any, what: str) -> NDArray[Any]:
+    try:
+        array = np.array(lists)
+    except ValueError:
+        raise InputError(f"{what} has rows of unequal length") from None
+    if array.ndim == 0 or array.dtype.kind not in "biuf":
+        raise InputError(f"{what} must be a list that holds only numbers")
+    return array
+
+
+def _indices(row: Any, what: str) -> Ints:
+    array = _array(row, what)
+    if array.ndim != 1 or array.dtype.kind == "b":
+        raise InputError(f"{what} must hold indices")
+    return whole(array, what)
+
+
+def _rows(rows: Any, what: str) -> Ragged:
+    if not isinstance(rows, list) or set(map(type, rows)) - {list}:
+        raise InputError(f"{what} must be a list of lists of indices")
+    counts = np.fromiter(map(len, rows), np.int64, len(rows))
+    return Ragged.from_counts(counts, _indices(list(chain.from_iterable(rows)), what))
