@@ -1,0 +1,29 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+from support import SHARED
+
+from vempar.launcher import launch_environment
+
+# Before NumPy or MPI start: one BLAS thread, and an MPI that starts quickly.
+os.environ.update(launch_environment())
+
+# The same examples on every run and every rank, however busy the machine is.
+settings.register_profile(
+    "vempar",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("vempar")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference meshes and results beside the checkout."""
+    if not SHARED.is_dir():
+        pytest.skip("needs the folder ../shared")
+    return SHARED
