@@ -1,0 +1,108 @@
+"""Read text however it was saved, and write files whole or not at all."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import os
+import secrets
+import shutil
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from vempar.errors import InputError
+
+# UTF-32 comes first, since its little-endian mark starts like that of UTF-16.
+_MARKED_ENCODINGS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+_GZIP_MAGIC = b"\x1f\x8b"
+_unfinished: set[Path] = set()
+
+
+def read_bytes(path: str | Path) -> bytes:
+    """A file's content, unpacked if it is gzipped."""
+    try:
+        data = Path(path).read_bytes()
+        return gzip.decompress(data) if data.startswith(_GZIP_MAGIC) else data
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip data are damaged or cut short ({error})") from error
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {_reason(error)}") from error
+
+
+def read_text(path: str | Path) -> str:
+    """A text file's content with plain newlines, whether gzipped or not, in Unicode or Windows-1252."""
+    return _decode(read_bytes(path)).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    for encoding, marks in _MARKED_ENCODINGS.items():
+        if data.startswith(marks):
+            return data.decode(encoding, errors="replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def check_writable(path: str | Path) -> None:
+    """Refuse a file that could not be written, before the work that it is to hold. Leaves nothing behind."""
+    target = Path(os.path.realpath(path))
+    try:
+        if target.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder")
+        if not target.parent.is_dir():
+            raise InputError(f"cannot write {path}: there is no folder {Path(path).parent}")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"cannot write {path}: it is read-only")
+        if not _is_stream(Path(path)):
+            tempfile.TemporaryFile(dir=target.parent).close()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {_reason(error)}") from error
+
+
+@contextmanager
+def atomic_write(path: str | Path) -> Iterator[Path]:
+    """Give a hidden path with the same extension, which becomes `path` if the block ends well.
+
+    The block may make a file or a folder there. A device or a pipe is written to directly.
+    """
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".partial-{secrets.token_hex(4)}-{target.name[-50:]}")
+    _unfinished.add(temporary)
+    try:
+        if _is_stream(Path(path)):
+            yield Path(path)
+        else:
+            yield temporary
+            temporary.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {_reason(error)}") from error
+    finally:
+        _remove(temporary)
+        _unfinished.discard(temporary)
+
+
+def discard_unfinished() -> None:
+    """Remove what `atomic_write` has under way, for a process that must end without unwinding."""
+    for path in list(_unfinished):
+        _remove(path)
+
+
+def _remove(path: Path) -> None:
+    shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):
+        path.unlink()
+
+
+def _is_stream(path: Path) -> bool:
+    return path.is_char_device() or path.is_fifo()
+
+
+def _reason(error: OSError) -> str:
+    return error.strerror.lower() if error.strerror else str(error)
