@@ -1,0 +1,220 @@
+"""K, c and f on the cells of one rank."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from vempar.arrays import Floats, Ints
+from vempar.errors import InputError
+from vempar.mesh.mesh import Mesh
+from vempar.problem.functions import (
+    Function,
+    Rule,
+    check,
+    diffusion_function,
+    positive,
+    positive_definite,
+    scalar_function,
+)
+from vempar.problem.messages import listing, place, quote, unknown
+
+_SIX_COMPONENTS = [0, 3, 5, 3, 1, 4, 5, 4, 2]  # VTK's order: xx, yy, zz, xy, yz, xz.
+_TABULATED = -1
+
+
+class Coefficient(Protocol):
+    """A scalar or a 3 x 3 tensor over this rank's cells. Evaluation is local, and refuses bad values."""
+
+    @property
+    def tensor(self) -> bool:
+        """Whether a value is 3 x 3. The same on every rank."""
+
+    @property
+    def varies(self) -> bool:
+        """Whether it may change inside a cell. The same on every rank."""
+
+    def in_cells(self, cells: Ints) -> Floats:
+        """(B,) or (3, 3, B), for a coefficient that does not vary."""
+
+    def at(self, cells: Ints, points: Floats) -> Floats:
+        """At points (3, B, Q) of cells (B,): (B, Q) or (3, 3, B, Q). Do not write to the result."""
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """A coefficient that is, in each cell, either a tabulated value or one of a few functions.
+
+    Attributes:
+        table: (*shape, cells) the values of the cells that have no function.
+        pieces: (cells,) each cell's index in ``functions``, or -1.
+        uniform: whether one definition serves all cells.
+    """
+
+    table: Floats
+    functions: list[Function]
+    pieces: Ints
+    uniform: bool = False
+
+    @property
+    def tensor(self) -> bool:
+        return self.table.ndim == 3
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.functions)
+
+    def in_cells(self, cells: Ints) -> Floats:
+        return self.table[..., cells]
+
+    def at(self, cells: Ints, points: Floats) -> Floats:
+        if self.uniform and self.functions:
+            return self.functions[0](points)
+        tabulated = np.broadcast_to(self.table[..., cells, None], self.table.shape[:-1] + points.shape[1:])
+        if not self.functions:
+            return tabulated
+        values, pieces = tabulated.copy(), self.pieces[cells]
+        for piece in np.unique(pieces[pieces != _TABULATED]):
+            function, chosen = self.functions[piece], pieces == piece
+            found = function(points[:, chosen])
+            values[..., chosen, :] = _isotropic(found) if self.tensor and not function.shape else found
+        return values
+
+
+def bind_diffusion(given: object, mesh: Mesh) -> Piecewise:
+    """K. Collective."""
+    key = "equation.diffusion"
+    if _is_field(given, mesh):
+        return _from_field(given, key, mesh, positive, tensors=True)
+    sample = next(point for points in mesh.comm.allgather(mesh.points[:1]) for point in points)
+    return _from_functions(given, key, mesh, lambda value, name: diffusion_function(value, name, sample))
+
+
+def bind_scalar(given: object, key: str, mesh: Mesh, rule: Rule | None = None) -> Piecewise | None:
+    """c or f, or None if it is zero on every rank. Collective."""
+    if _is_field(given, mesh):
+        bound = _from_field(given, key, mesh, rule, tensors=False)
+    else:
+        bound = _from_functions(given, key, mesh, lambda value, name: scalar_function(value, name, rule))
+    return bound if mesh.comm.any(bound.varies or bool(bound.table.any())) else None
+
+
+def apply_diffusion(K: Floats, vectors: Floats) -> Floats:
+    """K v, for vectors (3, ...) and a scalar (...) or a tensor (3, 3, ...)."""
+    return K * vectors if K.ndim < vectors.ndim else np.einsum("ij...,j...->i...", K, vectors)
+
+
+def _isotropic(values: Floats) -> Floats:
+    return np.multiply.outer(np.eye(3), values)
+
+
+def _cell_place(mesh: Mesh, cell: int) -> str:
+    corners = np.unique(mesh.faces.take(mesh.cells[cell]).values)
+    return f"cell {mesh.cell_ids[cell]}, near {place(mesh.points[corners].mean(axis=0))}"
+
+
+def _from_functions(given: object, key: str, mesh: Mesh, read: Callable[[Any, str], Function]) -> Piecewise:
+    """From one definition, or one for each region."""
+    if isinstance(given, Mapping):
+        pieces = _region_of_cells([str(name) for name in given], key, mesh)
+    else:
+        pieces = np.zeros(len(mesh.cells), np.int64)
+    with mesh.comm.agree():
+        if not isinstance(given, Mapping):
+            return replace(_tabulate([read(given, key)], pieces), uniform=True)
+        return _tabulate([read(value, f"{key}.{name}") for name, value in given.items()], pieces)
+
+
+def _tabulate(functions: list[Function], pieces: Ints) -> Piecewise:
+    """Put the constant functions into a table, and keep the others."""
+    shape = max(function.shape for function in functions)
+    table, renumbered = np.zeros((*shape, len(functions))), np.full(len(functions), _TABULATED)
+    varying: list[Function] = []
+    for index, function in enumerate(functions):
+        value = function.constant
+        if value is None:
+            renumbered[index] = len(varying)
+            varying.append(function)
+        else:
+            table[..., index] = (value + value.T) / 2 if value.shape == shape else _isotropic(value)
+    if len(functions) == 1:
+        return Piecewise(np.broadcast_to(table, (*shape, len(pieces))), varying, renumbered[pieces])
+    return Piecewise(table[..., pieces], varying, renumbered[pieces])
+
+
+def _region_of_cells(names: list[str], key: str, mesh: Mesh) -> Ints:
+    """(cells,) the index of the one named region that holds each cell. Collective."""
+    for name in names:
+        if name not in mesh.regions:
+            raise InputError(f"{key}: {unknown('region', name, mesh.regions)}")
+    pieces = np.full(len(mesh.cells), -1)
+    with mesh.comm.agree():
+        for index, name in enumerate(names):
+            cells = mesh.regions[name]
+            if len(taken := cells[pieces[cells] >= 0]):
+                raise InputError(
+                    f"{key}: the regions {names[pieces[taken[0]]]!r} and {name!r} both give a value to "
+                    + _cell_place(mesh, taken[0])
+                )
+            pieces[cells] = index
+    if mesh.comm.any(bool((pieces < 0).any())):
+        _refuse_cells_without_value(pieces < 0, key, mesh)
+    return pieces
+
+
+def _refuse_cells_without_value(missing: Any, key: str, mesh: Mesh) -> None:
+    counts = mesh.comm.sum(np.array([missing[cells].sum() for cells in mesh.regions.values()], np.int64))
+    if names := [repr(name) for name, count in zip(mesh.regions, counts, strict=True) if count]:
+        raise InputError(f"{key}: no value is given for the region{'s' * (len(names) > 1)} {listing(names)}")
+    with mesh.comm.agree():
+        if missing.any():
+            raise InputError(
+                f"{key}: {_cell_place(mesh, missing.argmax())}, is in no region, so has no value"
+            )
+
+
+def _is_field(given: object, mesh: Mesh) -> bool:
+    if not isinstance(given, Mapping) or list(given) != ["field"]:
+        return False
+    name = given["field"]
+    return "field" not in mesh.regions or (isinstance(name, str) and name in mesh.cell_data)
+
+
+def _from_field(given: Any, key: str, mesh: Mesh, rule: Rule | None, *, tensors: bool) -> Piecewise:
+    """From a cell array. Collective."""
+    columns = _field_columns(given["field"], f"{key}.field", mesh)
+    if len(columns) == 1:
+        table = columns[0]
+    elif tensors and len(columns) == 3:
+        table = np.where(np.eye(3, dtype=bool)[:, :, None], columns, 0.0)
+    elif tensors and len(columns) in (6, 9):
+        table = (columns[_SIX_COMPONENTS] if len(columns) == 6 else columns).reshape(3, 3, len(mesh.cells))
+    else:
+        wanted = "1, 3, 6 or 9" if tensors else "1"
+        raise InputError(f"{key}.field: the array has {len(columns)} components a cell, and needs {wanted}")
+    rule = rule if table.ndim == 1 else positive_definite
+    with mesh.comm.agree():
+        check(table, table.ndim - 1, key, rule, lambda index: f" in {_cell_place(mesh, index[0])}")
+    if table.ndim == 3:
+        table = (table + table.transpose(1, 0, 2)) / 2
+    return Piecewise(table, [], np.full(len(mesh.cells), _TABULATED))
+
+
+def _field_columns(field: object, key: str, mesh: Mesh) -> Floats:
+    """(components, cells), from the name of a cell array or an array over the whole mesh. Collective."""
+    if isinstance(field, str):
+        if field not in mesh.cell_data:
+            raise InputError(f"{key}: {unknown('cell array', field, mesh.cell_data)}")
+        values = mesh.cell_data[field]
+    elif isinstance(field, np.ndarray) and field.ndim:
+        if len(field) != (cells := mesh.comm.sum(len(mesh.cells))):
+            raise InputError(f"{key}: the array has {len(field)} rows, and the mesh has {cells} cells")
+        values = field[mesh.cell_ids]
+    else:
+        raise InputError(f"{key}: expected the name of a cell array, not {quote(field)}")
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"{key}: the array does not hold real numbers")
+    return values.reshape(len(values), int(np.prod(values.shape[1:]))).T.astype(float)

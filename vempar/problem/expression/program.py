@@ -1,0 +1,54 @@
+"""Evaluation of several expressions at many points."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from vempar.arrays import Floats
+from vempar.errors import InputError
+from vempar.problem.expression.graph import COORDINATES, OPERATIONS, Node, in_order
+
+MAX_OPERATIONS = 50_000
+_CHUNK = 8192  # Points at a time: the intermediate values stay in cache.
+
+
+class Program:
+    """The steps that compute some expressions, each shared subexpression once."""
+
+    def __init__(self, roots: Sequence[Node], key: str) -> None:
+        nodes = in_order(roots)
+        if len(nodes) > MAX_OPERATIONS:
+            raise InputError(
+                f"{key}: the expression is too large: with its derivatives it takes {len(nodes):,} "
+                f"operations, and the limit is {MAX_OPERATIONS:,}"
+            )
+        self.roots = list(roots)
+        self._constants = {node: np.float64(node.value) for node in nodes if node.is_constant}
+        # Each step, with the values that are not needed after it.
+        self._steps: dict[Node, list[Node]] = {node: [] for node in nodes if node.operands}
+        last_use = {operand: node for node in nodes for operand in node.operands}
+        for operand, node in last_use.items():
+            if operand not in self.roots:
+                self._steps[node].append(operand)
+
+    def __call__(self, points: Floats) -> Floats:
+        """(3, ...) to (roots, ...). Undefined values come out as NaN or infinity, with no warning."""
+        flat = points.reshape(3, -1)
+        results = np.empty((len(self.roots), flat.shape[1]))
+        with np.errstate(all="ignore"):
+            for start in range(0, flat.shape[1], _CHUNK):
+                values = self._run(flat[:, start : start + _CHUNK])
+                for result, root in zip(results, self.roots, strict=True):
+                    result[start : start + _CHUNK] = values[root]
+        return results.reshape(len(self.roots), *points.shape[1:])
+
+    def _run(self, points: Floats) -> dict[Node, Any]:
+        values: dict[Node, Any] = self._constants | dict(zip(COORDINATES, points, strict=True))
+        for node, finished in self._steps.items():
+            values[node] = OPERATIONS[node.operation](*[values[operand] for operand in node.operands])
+            for operand in finished:
+                del values[operand]
+        return values

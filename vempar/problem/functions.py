@@ -1,0 +1,190 @@
+"""Numbers, expressions and the user's callables, all as functions of position."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from vempar.arrays import Bools, Floats
+from vempar.errors import InputError
+from vempar.problem.definition import UserFunction
+from vempar.problem.expression.graph import Node, constant
+from vempar.problem.expression.parser import parse
+from vempar.problem.expression.program import Program
+from vempar.problem.messages import place, quote
+
+_ASYMMETRY = 1e-6  # Relative. Lets through tensors that were stored in single precision.
+
+# A rule takes values, (...) or (3, 3, ...), and says where (...) they break it and how.
+Rule = Callable[[Floats], tuple[Bools, str]]
+
+
+def positive(values: Floats) -> tuple[Bools, str]:
+    return values <= 0, "must be positive"
+
+
+def not_negative(values: Floats) -> tuple[Bools, str]:
+    return values < 0, "must not be negative"
+
+
+def positive_definite(K: Floats) -> tuple[Bools, str]:
+    gap = np.maximum.reduce([np.abs(K[i, i - 1] - K[i - 1, i]) for i in range(3)])
+    asymmetric = gap > _ASYMMETRY * np.abs(np.trace(K))
+    if asymmetric.any():
+        return asymmetric, "must be symmetric"
+    with np.errstate(all="ignore"):  # The pivots of K = L D L^T.
+        second = K[1, 1] - K[0, 1] / K[0, 0] * K[0, 1]
+        coupling = K[1, 2] - K[0, 1] / K[0, 0] * K[0, 2]
+        third = K[2, 2] - K[0, 2] / K[0, 0] * K[0, 2] - coupling / second * coupling
+    return ~((K[0, 0] > 0) & (second > 0) & (third > 0)), "must be positive definite"
+
+
+def check(values: Floats, axes: int, key: str, rule: Rule | None, locate: Callable[[Any], str]) -> None:
+    """Refuse values that are not finite or break the rule.
+
+    The first ``axes`` axes are components, and ``locate`` puts an index of the others into words.
+    """
+    if not np.isfinite(values).all():
+        broken, fault = ~np.isfinite(values).all(axis=tuple(range(axes))), "must be finite"
+    elif rule:
+        broken, fault = rule(values)
+    else:
+        return
+    if broken.any():
+        index = np.unravel_index(np.argmax(broken), np.shape(broken))
+        raise InputError(f"{key} {fault}, but is {_show(values[..., *index])}{locate(index)}")
+
+
+def check_at(values: Floats, points: Floats, key: str, rule: Rule | None = None) -> Floats:
+    """``check`` the values at points (3, ...), and return them."""
+    check(values, values.ndim - points.ndim + 1, key, rule, lambda index: f" at {place(points[:, *index])}")
+    return values
+
+
+def _show(value: Floats) -> str:
+    if value.ndim:
+        return "[" + ", ".join(map(_show, value)) + "]"
+    return f"{value:.6g}".replace("nan", "NaN")
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    """A function of position whose values are checked.
+
+    Attributes:
+        shape: that of one value.
+        nodes: the expression of each component, row by row, or None if the user gave a callable.
+    """
+
+    key: str
+    shape: tuple[int, ...]
+    evaluate: Callable[[Floats], Floats]
+    nodes: list[Node] | None = None
+    rule: Rule | None = None
+
+    def __call__(self, points: Floats) -> Floats:
+        """(3, ...) to (*shape, ...)."""
+        values = self.evaluate(points).reshape(self.shape + points.shape[1:])
+        return check_at(values, points, self.key, self.rule)
+
+    @property
+    def constant(self) -> Floats | None:
+        """The checked value, if it is the same everywhere."""
+        if self.nodes is None or not all(node.is_constant for node in self.nodes):
+            return None
+        value = np.reshape([node.value for node in self.nodes], self.shape)
+        check(value, value.ndim, self.key, self.rule, lambda index: "")
+        return value
+
+
+def from_nodes(nodes: list[Node], shape: tuple[int, ...], key: str, rule: Rule | None = None) -> Function:
+    return Function(key, shape, Program(nodes, key), nodes, rule)
+
+
+def from_callable(
+    given: UserFunction, shape: tuple[int, ...], key: str, rule: Rule | None = None
+) -> Function:
+    def evaluate(points: Floats) -> Floats:
+        result = _call(given, points)
+        try:
+            return _as_array(result, shape, points.shape[1:])
+        except (TypeError, ValueError):
+            wanted = " x ".join(map(str, shape)) + " real numbers" if shape else "one real number"
+            raise InputError(f"{key}: the function must return {wanted} for each point") from None
+
+    return Function(key, shape, evaluate, None, rule)
+
+
+def scalar_function(given: object, key: str, rule: Rule | None = None) -> Function:
+    """From a number, an expression or a callable."""
+    if callable(given):
+        return from_callable(given, (), key, rule)
+    return from_nodes([to_node(given, key)], (), key, rule)
+
+
+def diffusion_function(given: object, key: str, sample: Floats) -> Function:
+    """From a scalar, a diagonal or a 3 x 3 list. A callable shows which it is at ``sample`` (3,)."""
+    if callable(given):
+        return _diffusion_callable(given, key, sample)
+    if not _is_list(given):
+        return scalar_function(given, key, positive)
+    entries = _tensor_entries(given, key)
+    if not any(map(callable, entries)):
+        return from_nodes([to_node(entry, key) for entry in entries], (3, 3), key, positive_definite)
+    parts = [scalar_function(entry, key) for entry in entries]
+    return Function(key, (3, 3), lambda at: np.array([part(at) for part in parts]), None, positive_definite)
+
+
+def to_node(given: object, key: str) -> Node:
+    if isinstance(given, str):
+        return parse(given, key)
+    if isinstance(given, np.ndarray) and not given.ndim:
+        given = given.item()
+    if isinstance(given, bool) or not isinstance(given, Real):
+        raise InputError(f"{key}: expected a number or an expression, not {quote(given)}")
+    try:
+        return constant(float(given))
+    except OverflowError:
+        return constant(math.inf)
+
+
+def _is_list(given: object) -> bool:
+    return isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim > 0)
+
+
+def _tensor_entries(given: Any, key: str) -> list[Any]:
+    if len(given) == 3 and not any(map(_is_list, given)):
+        return [given[i] if i == j else 0.0 for i in range(3) for j in range(3)]
+    if len(given) == 3 and all(_is_list(row) and len(row) == 3 for row in given):
+        return [entry for row in given for entry in row]
+    raise InputError(f"{key}: a tensor is a 3 x 3 list or a diagonal of 3 values, not {quote(given)}")
+
+
+def _diffusion_callable(given: UserFunction, key: str, sample: Floats) -> Function:
+    result, axes = _call(given, np.stack([sample, sample], axis=1)), 0
+    while _is_list(result) and len(result) == 3:
+        result, axes = result[0], axes + 1
+    if axes == 1:
+        return diffusion_function([lambda x, y, z, i=i: given(x, y, z)[i] for i in range(3)], key, sample)
+    if axes:
+        return from_callable(given, (3, 3), key, positive_definite)
+    return from_callable(given, (), key, positive)
+
+
+def _call(given: UserFunction, points: Floats) -> Any:
+    with np.errstate(all="ignore"):
+        return given(*points.copy())  # The function may write to its arguments.
+
+
+def _as_array(result: Any, shape: tuple[int, ...], points: tuple[int, ...]) -> Floats:
+    """Nested components, any of which may be a plain number, as one array (*shape, *points)."""
+    if shape:
+        rows = zip(result, range(shape[0]), strict=True)
+        return np.array([_as_array(row, shape[1:], points) for row, _ in rows])
+    values = np.asarray(result).astype(float, casting="same_kind", copy=False)
+    return values.reshape(points) if values.shape == points else np.full(points, values.item())
