@@ -1,0 +1,83 @@
+"""What follows from the faces and cells: edges, incidences, and who shares what across ranks."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from partition import Sharing
+from vempar.arrays import Ints, Ragged, scramble
+from vempar.mesh.mesh import Mesh
+
+
+def canonical_loops(faces: Ragged) -> tuple[Ragged, Ints]:
+    """Start each loop at its lowest point, towards the lower neighbour. Also -1 where that reverses it."""
+    if len(faces) == 0:
+        return faces, np.ones(0, np.int8)
+    starts, counts, rows = faces.offsets[:-1], faces.counts, faces.rows()
+    place = np.arange(len(faces.values)) - starts[rows]
+    lowest = np.minimum.reduceat(faces.values, starts)
+    first = np.maximum.reduceat(place * (faces.values == lowest[rows]), starts)
+    after, before = (faces.values[starts + (first + step) % counts] for step in (1, -1))
+    flips = np.where(after <= before, 1, -1).astype(np.int8)
+    positions = starts[rows] + (first[rows] + flips[rows] * place) % counts[rows]
+    return faces.with_values(faces.values[positions]), flips
+
+
+def face_keys(mesh: Mesh) -> Ints:
+    """(faces, 2) names on which all ranks agree: the lowest global point id, and a hash of all."""
+    hashes = mesh.faces.sum(scramble(mesh.point_ids)[mesh.faces.values])
+    return np.column_stack(
+        [mesh.point_ids[mesh.faces.values[mesh.faces.offsets[:-1]]], hashes.view(np.int64)]
+    )
+
+
+def incidence(rows: Ragged, columns: int) -> sparse.csr_array:
+    """The boolean matrix that is true at each row's values."""
+    index = np.int32 if max(len(rows.values), columns) < 2**31 else np.int64
+    arrays = np.ones(len(rows.values), bool), rows.values.astype(index), rows.offsets.astype(index)
+    return sparse.csr_array(arrays, shape=(len(rows), columns))
+
+
+def _sorted_rows(matrix: sparse.csr_array) -> Ragged:
+    matrix.sort_indices()
+    return Ragged(matrix.indptr.astype(np.int64), matrix.indices)
+
+
+class Topology:
+    """Edges and incidences of a rank's mesh, in local indices. Collective.
+
+    Attributes:
+        edges: (edges, 2) end points, the lower first, sorted.
+        face_edges: beside ``mesh.faces``, the edge from each corner to the next.
+        cell_points, cell_edges, cell_faces: each cell's, in ascending order.
+        cell_signs: beside ``cell_faces.values``, +1 where the face's normal points outwards.
+        face_cells, face_signs: (faces,) a cell on this rank that has the face, and the face's sign in it.
+        on_boundary: (faces,) whether the face has one cell only, over all ranks.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        point_count, face_count = len(mesh.points), len(mesh.faces)
+        tails = mesh.faces.values.astype(np.int64, copy=False)
+        heads = tails[mesh.faces.successors()]
+        codes = np.minimum(tails, heads) * point_count + np.maximum(tails, heads)
+        del heads
+        codes, edge_of_corner = np.unique(codes, return_inverse=True)
+        self.edges = np.column_stack(np.divmod(codes, max(point_count, 1)))
+        self.face_edges = mesh.faces.with_values(edge_of_corner)
+
+        cells = incidence(mesh.cells, face_count)
+        self.cell_points = _sorted_rows(cells @ incidence(mesh.faces, point_count))
+        self.cell_edges = _sorted_rows(cells @ incidence(self.face_edges, len(self.edges)))
+        cells.data = mesh.signs.astype(np.int8)
+        self.cell_faces = _sorted_rows(cells)
+        self.cell_signs = cells.data
+
+        use = np.empty(face_count, np.int64)
+        use[mesh.cells.values] = np.arange(len(mesh.signs))
+        self.face_cells, self.face_signs = mesh.cells.rows()[use], mesh.signs[use]
+
+        self.point_sharing = Sharing(mesh.comm, mesh.point_ids[:, None])
+        self.edge_sharing = Sharing(mesh.comm, mesh.point_ids[self.edges])
+        self.face_sharing = Sharing(mesh.comm, face_keys(mesh))
+        self.on_boundary = self.face_sharing.sum(np.bincount(mesh.cells.values, minlength=face_count)) == 1
