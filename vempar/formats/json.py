@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from vempar.arrays import Ints, Ragged
 from vempar.errors import InputError
 from vempar.files import read_text
-from vempar.formats.names import FORMAT_VERSION
+from vempar.formats.names import FORMAT_VERSION, check_version
 from vempar.formats.numbers import whole
 from vempar.formats.raw import RawMesh
 
@@ -43,9 +43,7 @@ def _load(path: Path) -> dict[str, Any]:
             raise InputError(
                 f'a JSON mesh is an object with "points", "faces" and "cells"; "{key}" is missing'
             )
-    version = document.get("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise InputError(f"format version {version!r} is unknown; this vempar reads version {FORMAT_VERSION}")
+    check_version(document.get("version", FORMAT_VERSION))
     return document
 
 

@@ -64,9 +64,10 @@ class Numbers:
         return len(self.values) - self.position
 
     def count(self, what: str) -> int:
+        """The next number, which says how many there are of something."""
         if not self.remaining:
-            raise InputError(f"the number of {what} is missing")
-        count = int(whole(self.table(1, 1, what), f"the number of {what}")[0, 0])
+            raise InputError(f"the number of {what} is missing: the file is cut short, or a count is wrong")
+        count = int(self.integers(1, f"the number of {what}")[0])
         if count < 0:
             raise InputError(f"the number of {what} is {count}")
         return count
@@ -77,6 +78,9 @@ class Numbers:
             raise cut_short(rows, what)
         start, self.position = self.position, self.position + rows * columns
         return self.values[start : self.position].reshape(rows, columns)
+
+    def integers(self, count: int, what: str) -> Ints:
+        return whole(self.table(count, 1, what)[:, 0], what)
 
     def records(self, count: int, layout: str, what: str) -> list[Any]:
         """Records of varying length, as one item for each letter of the layout but x.
@@ -98,15 +102,25 @@ class Numbers:
         """Lists that each start with their length."""
         return self.records(count, "l", what)[0]
 
-    def nested_lists(self, count: int, what: str, labels: int = 0) -> tuple[Ints, Ragged]:
-        """Lists of lists: the outer lengths, and all inner lists. Each length follows `labels` numbers."""
+    def lists_to_end(self, what: str) -> Ragged:
+        """As many lists as there are."""
+        values, position, count = self._view(), self.position, 0
+        while position < len(values):
+            position, count = position + 1 + _length(values[position], what), count + 1
+        return self.lists(count, what)
+
+    def nested_lists(self, count: int, what: str, labels: int = 0, flags: int = 0) -> tuple[Ints, Ragged]:
+        """Lists of lists: the outer lengths, and all inner lists.
+
+        `labels` numbers are skipped before every length, and `flags` more after each outer one.
+        """
         values, position = self._view(), self.position
         outer, inner = [], []
         try:
             for _ in range(count):
                 outer.append(position + labels)
                 length = _length(values[position + labels], what)
-                position += labels + 1
+                position += labels + 1 + flags
                 for _ in range(length):
                     inner.append(position + labels)
                     position += labels + 1 + _length(values[position + labels], what)
@@ -146,6 +160,11 @@ class Numbers:
         counts = whole(self.values[starts], what)
         positions = np.repeat(starts + 1 - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
         return Ragged.from_counts(counts, whole(self.values[positions], what))
+
+
+def require_3d(dimension: int) -> None:
+    if dimension != 3:
+        raise InputError(f"the mesh is {dimension}D, and vempar needs a 3D mesh")
 
 
 def cut_short(count: int, what: str) -> InputError:

@@ -1,12 +1,20 @@
-"""Finding the files of a mesh, and naming them in messages."""
+"""Finding and opening the files of a mesh, and naming them in messages."""
 
 from __future__ import annotations
 
+import codecs
+import re
+import tempfile
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from vempar.errors import InputError
+from vempar.files import read_bytes, read_text
+
+_HEAD_BYTES = 2**16
+_BINARY = re.compile(rb"[\0-\x08]")
 
 
 class FileError(InputError):
@@ -53,3 +61,32 @@ def require(folder: Path, name: str) -> Path:
 def companion(path: Path, suffix: str) -> Path:
     """The file that has this one's stem and the given extension."""
     return path if extension(path) == suffix else require(path.parent, plain_name(path).stem + suffix)
+
+
+def plain_bytes(path: Path) -> bytes:
+    """A file's content, unpacked, and as UTF-8 with plain newlines if it is text."""
+    data = read_bytes(path)
+    is_text = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or not _BINARY.search(data)
+    if not is_text or (data.isascii() and b"\r" not in data):
+        return data.removeprefix(codecs.BOM_UTF8)
+    return read_text(path).encode()
+
+
+def head(path: Path) -> str:
+    """The start of a file, as text good enough to tell its format by."""
+    with path.open("rb") as file:
+        start = file.read(_HEAD_BYTES)
+    if start.startswith(b"\x1f\x8b"):
+        with suppress(zlib.error):
+            start = zlib.decompressobj(wbits=31).decompress(start, _HEAD_BYTES)
+    # Without its zeros and its mark, the ASCII of any Unicode encoding is plain ASCII.
+    return start.replace(b"\0", b"").replace(b"\r", b"\n").lstrip(b"\xef\xbb\xbf\xfe\xff").decode("latin-1")
+
+
+@contextmanager
+def scratch_file(name: str, content: bytes) -> Iterator[Path]:
+    """A temporary file, for a library that takes only a path."""
+    with tempfile.TemporaryDirectory(prefix="vempar-") as folder:
+        path = Path(folder, name)
+        path.write_bytes(content)
+        yield path

@@ -1,18 +1,116 @@
-"""Tell a file's format, and read it."""
+"""Tell a mesh's format, by its content where that says enough and else by its name, and read it."""
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+from vempar.errors import InputError
+from vempar.formats.abaqus import read_abaqus
+from vempar.formats.fvca import read_fvca
+from vempar.formats.gedim import read_gedim
+from vempar.formats.gmsh import read_gmsh
 from vempar.formats.json import read_json
-from vempar.formats.paths import extension, naming
+from vempar.formats.meshio import FORMATS, read_meshio
+from vempar.formats.mvem import read_mvem
+from vempar.formats.neper import read_neper
+from vempar.formats.numbers import without_comments
+from vempar.formats.openfoam import mesh_folders, read_openfoam
+from vempar.formats.ovm import read_ovm
+from vempar.formats.paths import companion, extension, find, head, naming
+from vempar.formats.raw import RawMesh
 from vempar.formats.rf import read_rf
+from vempar.formats.tetgen import read_tetgen
+from vempar.formats.vtk import read_vtk
 from vempar.mesh.mesh import Mesh
+
+Reader = Callable[[Path], RawMesh]
+
+_BY_CONTENT: dict[str, Reader] = {
+    r"\A\s*# vtk DataFile|<VTKFile": read_vtk,
+    r"^ *\$MeshFormat": read_gmsh,
+    r"^ *\*\*\*tess": read_neper,
+    r"^ *OVM ASCII": read_ovm,
+    r"^ *(Number of vertices|Nombre de sommets|Volumes *->)": read_fvca,
+    r"^ *FoamFile": read_openfoam,
+    r"\AMATLAB ": read_mvem,
+}
+_BY_EXTENSION: dict[str, Reader] = {
+    ".json": read_json,
+    ".tess": read_neper,
+    ".mat": read_mvem,
+    ".ovm": read_ovm,
+    ".inp": read_abaqus,
+    **dict.fromkeys((".foam", ".openfoam"), read_openfoam),
+    **dict.fromkeys((".vtk", ".vtu", ".vts", ".vtr", ".vti", ".pvtu", ".pvts", ".pvtr", ".pvti"), read_vtk),
+    ".vtkhdf": read_vtk,
+    **dict.fromkeys(FORMATS, read_meshio),
+}
+_SURFACE = (
+    "this format holds surfaces, and vempar needs a 3D mesh of the inside: make one with Gmsh or TetGen"
+)
+_ADVICE = {
+    ".hedra": "cinolib's .hedra is not supported. Write its vertices, faces and cells, counted from 0 and "
+    'without signs, as JSON: {"points": [[x, y, z], ...], "faces": [[...], ...], "cells": [[...], ...]}',
+    ".ovmb": "binary OpenVolumeMesh is not supported: save it as ASCII .ovm",
+    ".geo": "this is a geometry, not a mesh: mesh it with gmsh -3",
+    ".tesr": "a raster tessellation has no polyhedra: have Neper write .tess or .vtk",
+    **dict.fromkeys((".stl", ".obj", ".off", ".ply", ".wkt"), _SURFACE),
+}
 
 
 def read_mesh(path: str | Path) -> Mesh:
-    """Read, check and repair a mesh file, whole and on the calling rank alone."""
+    """Read, check and repair a mesh file or folder, whole and on the calling rank alone."""
     path = Path(path)
     with naming(path):
-        reader = read_json if extension(path) == ".json" else read_rf
-        return reader(path).build()
+        raw = read_raw(path)
+        if not len(raw.cells):
+            raise InputError("it holds no 3D cells; vempar needs a volume mesh, not a 2D or surface mesh")
+        return raw.build()
+
+
+def read_raw(path: Path) -> RawMesh:
+    if path.is_dir():
+        return _read_folder(path)
+    if path.exists() and not path.is_file():
+        raise InputError("a mesh must be a regular file or a folder")
+    return _reader_for(path)(path)
+
+
+def _read_folder(folder: Path) -> RawMesh:
+    if mesh_folders(folder):
+        return read_openfoam(folder)
+    if find(folder, "Cell0Ds.csv") or find(folder, "Cell3Ds.csv"):
+        return read_gedim(folder)
+    indexes = [path for path in folder.iterdir() if extension(path) == ".pvtu" and path.name[0] != "."]
+    if len(indexes) != 1:
+        raise InputError("a folder must hold an OpenFOAM polyMesh, GeDiM's Cell0Ds.csv, or exactly one .pvtu")
+    return read_vtk(indexes[0])
+
+
+def _reader_for(path: Path) -> Reader:
+    start, suffix = head(path), extension(path)
+    if suffix in (".foam", ".openfoam"):
+        return read_openfoam
+    if not path.stat().st_size:
+        raise InputError("the file is empty")
+    if suffix in (".ele", ".node", ".face"):
+        header = without_comments(head(companion(path, ".ele"))).strip().partition("\n")[0]
+        return read_tetgen if len(header.split()) == 3 else read_rf
+    if re.match(r"cell[0-3]ds\.csv", path.name, re.IGNORECASE):
+        return read_gedim
+    for pattern, reader in _BY_CONTENT.items():
+        if suffix != ".json" and re.search(pattern, start, re.MULTILINE | re.IGNORECASE):
+            return reader
+    if suffix in _BY_EXTENSION:
+        return _BY_EXTENSION[suffix]
+    if start.lstrip().startswith("{"):
+        return read_json
+    if suffix == ".msh" and start.lstrip().startswith("("):
+        return partial(read_meshio, name="ansys")
+    if suffix == ".msh":
+        raise InputError("this .msh file is neither Gmsh's (2.2 or 4.1, with $MeshFormat) nor FVCA6")
+    known = " ".join(sorted({*_BY_EXTENSION, ".ele", ".msh"}))
+    raise InputError(_ADVICE.get(suffix, f"not a mesh format that vempar knows, which are: {known}"))

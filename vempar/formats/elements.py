@@ -1,0 +1,120 @@
+"""Files that list elements of every dimension: solids become cells, and surfaces carry boundary names."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vempar.arrays import Floats, Ints, Ragged
+from vempar.errors import InputError
+from vempar.formats.numbers import require_3d
+from vempar.formats.raw import RawMesh, gather_groups, members_by_tag
+from vempar.mesh.shapes import SHAPES, corner_count, join_blocks, shape_faces
+
+HIGHER_ORDER = "higher-order cells were reduced to their corners, so curved faces are now flat"
+# Cell arrays whose whole numbers name regions and boundaries, in lower case and by precedence.
+TAG_ARRAYS = (
+    *("gmsh:physical", "medit:ref", "nastran:ref", "netgen:index", "su2:tag", "ugrid:ref", "avsucd:material"),
+    *("cellentityids", "attribute", "region", "materialids", "materialid", "material", "marker"),
+)
+_SURFACE_CORNERS = {"triangle": 3, "quad": 4}
+
+
+class Elements:
+    """Elements, each known by its place in the file.
+
+    Attributes:
+        groups: names with the places of their elements. A name may come up several times.
+        data: name to an array with a row for each place, at least up to the last solid.
+    """
+
+    def __init__(self, points: Floats) -> None:
+        require_3d(points.shape[1] if points.ndim == 2 and len(points) else 3)
+        self.points = points.reshape(-1, 3)
+        self.groups: list[tuple[str, Ints]] = []
+        self.data: dict[str, NDArray[Any]] = {}
+        self.notes: list[str] = []
+        self.count = 0
+        self._solids: dict[str, list[tuple[Ints, Ints]]] = defaultdict(list)
+        self._polyhedra: list[tuple[Ragged, Ragged, Ints]] = []
+        self._surfaces: list[tuple[Ragged, Ints]] = []
+
+    def reserve(self, count: int) -> Ints:
+        """The next places."""
+        self.count += count
+        return np.arange(self.count - count, self.count)
+
+    def add(self, shape: str, nodes: Ints, places: Ints | None = None) -> Ints:
+        """Add elements (elements, nodes) of one shape, corners first, and return their places."""
+        places = self.reserve(len(nodes)) if places is None else places
+        corners = corner_count(shape) if shape in SHAPES else _SURFACE_CORNERS.get(shape, nodes.shape[1])
+        if nodes.shape[1] < corners:
+            raise InputError(f"a {shape} needs {corners} points, and has {nodes.shape[1]}")
+        if shape not in SHAPES:
+            self._surfaces.append((Ragged.from_rows(nodes[:, :corners]), places))
+            return places
+        self._solids[shape].append((nodes[:, :corners].astype(np.int64), places))
+        if nodes.shape[1] > corners and HIGHER_ORDER not in self.notes:
+            self.notes.append(HIGHER_ORDER)
+        return places
+
+    def add_polyhedra(self, faces: Ragged, cells: Ragged, places: Ints) -> None:
+        self._polyhedra.append((faces, cells, places))
+
+    def name_by_tags(self, names: dict[int, str] | None = None, among: Ints | None = None) -> None:
+        """Group the elements, or some of them, by the first array that is known to hold tags."""
+        arrays = {name.lower(): array for name, array in self.data.items() if array.size == len(array)}
+        tags = next((arrays[name].ravel() for name in TAG_ARRAYS if name in arrays), None)
+        if tags is None or not np.array_equal(tags, np.rint(tags)):
+            return
+        places = np.arange(len(tags)) if among is None else among
+        for tag, members in members_by_tag(tags[places].astype(np.int64)).items():
+            if tag or tags.any():  # Writers fill in zeros where there are no tags.
+                self.groups.append(((names or {}).get(tag, str(tag)), places[members]))
+
+    def merge_repeats(self) -> None:
+        """Make one solid of those with the very same nodes, in all their groups."""
+        original = np.arange(self.count)
+        for shape, nodes, places in self._by_shape():
+            _, first, same = np.unique(nodes, axis=0, return_index=True, return_inverse=True)
+            original[places] = places[first[same.ravel()]]
+            self._solids[shape] = [(nodes[first], places[first])]
+        self.groups = [(name, original[places]) for name, places in self.groups]
+
+    def raw_mesh(self) -> RawMesh:
+        blocks = [(*shape_faces(shape, nodes), places) for shape, nodes, places in self._by_shape()]
+        blocks += self._polyhedra
+        solids = _joined([places for _, _, places in blocks])
+        faces, cells = join_blocks([block[:2] for block in blocks], solids)
+        solids.sort()
+        surfaces = _joined([places for _, places in self._surfaces])
+        groups = gather_groups(self.groups)
+        return RawMesh(
+            self.points,
+            Ragged.concatenate([faces, *(loops for loops, _ in self._surfaces)]),
+            cells,
+            boundaries=self._among(surfaces, groups, first=len(faces)),
+            regions=self._among(solids, groups),
+            cell_data={name: array[solids] for name, array in self.data.items()},
+            notes=self.notes,
+        )
+
+    def _by_shape(self) -> list[tuple[str, Ints, Ints]]:
+        return [
+            (shape, np.concatenate([nodes for nodes, _ in blocks]), _joined([places for _, places in blocks]))
+            for shape, blocks in self._solids.items()
+        ]
+
+    def _among(self, places: Ints, groups: dict[str, Ints], first: int = 0) -> dict[str, Ints]:
+        """The groups that have members among these places, which are numbered from `first`."""
+        numbers = np.full(self.count, -1)
+        numbers[places] = first + np.arange(len(places))
+        found = {name: numbers[members] for name, members in groups.items()}
+        return {name: members[members >= 0] for name, members in found.items() if (members >= 0).any()}
+
+
+def _joined(parts: list[Ints]) -> Ints:
+    return np.concatenate([np.empty(0, np.int64), *parts])

@@ -1,0 +1,53 @@
+"""FVCA6 (.msh): titled sections of counted lists, indexed from 1, in English or French."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from vempar.errors import InputError
+from vempar.files import read_text
+from vempar.formats.numbers import Numbers, without_comments
+from vempar.formats.raw import RawMesh, from_base
+
+# A title is a line that starts with a word, of which NaN is none.
+_TITLE = re.compile(r"^[ \t]*(?!nan|inf)([^\W\d][^\d\n]*)", re.MULTILINE | re.IGNORECASE)
+_VERTICES = "(vertices+|sommets)"
+_SECTIONS = {
+    "Vertices": _VERTICES,
+    "Volumes->Faces": "(control)?volumes->faces",
+    "Volumes->Vertices": f"(control)?volumes->{_VERTICES}",
+    "Faces->Vertices": f"faces->{_VERTICES}",
+}
+
+
+def read_fvca(path: Path) -> RawMesh:
+    sections = _sections(without_comments(read_text(path)))
+    for title in ("Vertices", "Volumes->Faces", "Faces->Vertices"):
+        if title not in sections:
+            raise InputError(f'the section "{title}" is missing: the file is cut short, or not FVCA6')
+    vertices, loops, volumes = sections["Vertices"], sections["Faces->Vertices"], sections["Volumes->Faces"]
+
+    points = vertices.table(vertices.count("vertices"), 3, "vertices")
+    vertices.finish("vertices")
+    faces = loops.lists(loops.count("faces"), "faces")
+    loops.finish("faces")
+    cell_count = volumes.count("cells")
+    if "Volumes->Vertices" in sections:  # One widespread writer gets only this count right.
+        cell_count = sections["Volumes->Vertices"].count("cells")
+    cells = volumes.lists(cell_count, "cells")
+    volumes.finish("cells")
+    return RawMesh(
+        points, from_base(faces, 1, len(points), "vertex"), from_base(cells, 1, len(faces), "face")
+    )
+
+
+def _sections(text: str) -> dict[str, Numbers]:
+    titles = list(_TITLE.finditer(text))
+    ends = [title.start() for title in titles[1:]] + [len(text)]
+    return {
+        name: Numbers.parse(text, title.end(), end)
+        for title, end in zip(titles, ends, strict=False)
+        for name, pattern in _SECTIONS.items()
+        if re.fullmatch(pattern, "".join(title[1].lower().split()))
+    }
