@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 T = TypeVar("T")
 
+_PACKET_BYTES = 256
+
 
 class Communicator(ABC):
     """A group of ranks. Every method is collective.
@@ -75,6 +77,22 @@ class Communicator(ABC):
 
     def any(self, flag: Any) -> bool:
         return bool(self.max(bool(flag)))
+
+    def deliver(self, parcels: dict[int, T]) -> list[T]:
+        """Send ``parcels[r]`` to rank r, emptying the dict to save memory. Returns what came, by rank."""
+        kept = {self.rank: parcels.pop(self.rank)} if self.rank in parcels else {}
+        packed, sent = bytearray(), np.zeros(self.size, np.int64)
+        for rank in sorted(parcels):
+            start = len(packed)
+            packed += pickle.dumps(parcels.pop(rank), pickle.HIGHEST_PROTOCOL)
+            packed += bytes(-len(packed) % _PACKET_BYTES)
+            sent[rank] = (len(packed) - start) // _PACKET_BYTES
+        received = self.transpose(sent)
+        packets = self.exchange(np.frombuffer(packed, np.uint8).reshape(-1, _PACKET_BYTES), sent, received)
+        del packed
+        by_rank = np.split(packets, np.cumsum(received)[:-1])
+        came = {rank: pickle.loads(data.data) for rank, data in enumerate(by_rank) if len(data)} | kept
+        return [came[rank] for rank in sorted(came)]
 
     @contextmanager
     def agree(self) -> Iterator[None]:

@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 from partition.communicators import Communicator, MpiCommunicator, SerialCommunicator
+from partition.failure import guard_world
 from partition.launch import LaunchError, launch, launch_fault
 
 
@@ -35,4 +36,6 @@ def _world() -> Communicator:
         raise LaunchError(f"several processes were started, but mpi4py does not load: {error}") from error
     if fault := launch_fault(MPI.COMM_WORLD.Get_size()):
         raise LaunchError(fault)
+    if MPI.COMM_WORLD.Get_size() > 1:
+        guard_world()
     return MpiCommunicator(MPI.COMM_WORLD)

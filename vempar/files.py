@@ -21,7 +21,6 @@ _MARKED_ENCODINGS = {
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
 _GZIP_MAGIC = b"\x1f\x8b"
-_unfinished: set[Path] = set()
 
 
 def read_bytes(path: str | Path) -> bytes:
@@ -74,7 +73,6 @@ def atomic_write(path: str | Path) -> Iterator[Path]:
     """
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".partial-{secrets.token_hex(4)}-{target.name[-50:]}")
-    _unfinished.add(temporary)
     try:
         if _is_stream(Path(path)):
             yield Path(path)
@@ -84,20 +82,9 @@ def atomic_write(path: str | Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"cannot write {path}: {_reason(error)}") from error
     finally:
-        _remove(temporary)
-        _unfinished.discard(temporary)
-
-
-def discard_unfinished() -> None:
-    """Remove what `atomic_write` has under way, for a process that must end without unwinding."""
-    for path in list(_unfinished):
-        _remove(path)
-
-
-def _remove(path: Path) -> None:
-    shutil.rmtree(path, ignore_errors=True)
-    with suppress(OSError):
-        path.unlink()
+        shutil.rmtree(temporary, ignore_errors=True)
+        with suppress(OSError):
+            temporary.unlink()
 
 
 def _is_stream(path: Path) -> bool:

@@ -1,0 +1,39 @@
+"""Get a mesh from whatever the user names: a generator, a file, or a folder of pieces."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from partition import communicator
+from vempar.mesh.distribute import on_communicator
+from vempar.mesh.generators import GENERATORS, generate
+from vempar.mesh.mesh import Mesh
+
+
+def is_generated(source: str | Path) -> bool:
+    """Whether this names a generator, rightly or with a typo, and not a file."""
+    text = str(source).strip()
+    name, colon, _ = text.lower().partition(":")
+    if name in GENERATORS and colon and not isinstance(source, Path):
+        return True
+    resembles = name in GENERATORS or re.fullmatch(r"[A-Za-z]{2,}\s*:[^/\\.]*", text)
+    return bool(resembles) and not os.path.lexists(source)
+
+
+def load_mesh(source: str | Path, *, seed: int = 0, comm: Any = None) -> Mesh:
+    """Generate or read a mesh. Collective: `comm` is an mpi4py communicator, by default that of all ranks.
+
+    Generated meshes and the pieces that `vempar partition` wrote are loaded by all ranks together. Any other
+    file is read by rank 0, which holds all its cells until they are distributed.
+    """
+    comm = communicator(comm)
+    if comm.broadcast(is_generated(source)):
+        return generate(str(source), seed, comm)
+    from vempar.formats.read import read_mesh
+
+    with comm.agree():
+        mesh = read_mesh(source) if comm.rank == 0 else None
+    return on_communicator(mesh, comm)
