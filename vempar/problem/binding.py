@@ -11,6 +11,7 @@ from vempar.problem.coefficients import Coefficient, bind_diffusion, bind_scalar
 from vempar.problem.definition import Problem
 from vempar.problem.exact import Exact, manufacture_source, read_exact
 from vempar.problem.functions import not_negative
+from vempar.problem.jumps import check_no_jumps
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,5 +43,6 @@ def bind(problem: Problem, mesh: Mesh, on_boundary: Bools) -> BoundProblem:
         source = bind_scalar(problem.source, "equation.source", mesh)
     elif exact:
         source = manufacture_source(exact, diffusion, reaction)
+        check_no_jumps(exact, diffusion, mesh, on_boundary)
     conditions, boundaries = bind_boundary(problem.boundary, mesh, on_boundary, diffusion, exact)
     return BoundProblem(diffusion, reaction, source, conditions, boundaries, exact)

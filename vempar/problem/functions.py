@@ -56,7 +56,7 @@ def check(values: Floats, axes: int, key: str, rule: Rule | None, locate: Callab
     else:
         return
     if broken.any():
-        index = np.unravel_index(np.argmax(broken), np.shape(broken))
+        index: Any = np.unravel_index(np.argmax(broken), np.shape(broken))
         raise InputError(f"{key} {fault}, but is {_show(values[..., *index])}{locate(index)}")
 
 

@@ -1,0 +1,139 @@
+"""Find the cells of one rank that hold given points."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from partition import locality_order
+from vempar.arrays import Bools, Floats, Ints, Ragged
+from vempar.mesh.geometry import face_area_vectors
+from vempar.mesh.mesh import Mesh
+
+_CHUNK = 1024  # Cells tested at a time.
+_FLAT = 1e-10  # The angle up to which two faces are coplanar.
+
+
+class CellLocator:
+    """A tree of boxes over the cells, and exact tests for convex and non-convex cells.
+
+    Args:
+        reach: how far outside a cell a point may lie and still be found. A cell's reach is larger by the
+            amount that its faces are out of plane.
+        rounding: a distance that counts as zero.
+    """
+
+    def __init__(self, mesh: Mesh, reach: float, rounding: float) -> None:
+        self._mesh, self._rounding = mesh, rounding
+        faces, cells = mesh.faces, mesh.cells
+        corners, vectors = mesh.points[faces.values], face_area_vectors(mesh)
+        self._normals = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+        self._centres = faces.sum(corners) / faces.counts[:, None]
+        warps = _row_max(faces, np.abs(self._heights(corners, faces.rows())))
+        self._reaches = reach + rounding + 2 * _row_max(cells, warps[cells.values])
+        # A box is its upper corner and minus its lower one, so that a union is a maximum.
+        face_boxes = _row_max(faces, np.hstack([corners, -corners]))
+        boxes = _row_max(cells, face_boxes[cells.values]) + self._reaches[:, None]
+        self._order = locality_order(boxes[:, :3] - boxes[:, 3:])
+        self._levels = _box_tree(boxes[self._order])
+
+    def find(self, points: Floats) -> tuple[Ints, Ints, Bools]:
+        """Every pair of one of the points (n, 3) and a cell that it is within reach of.
+
+        Returns the point, the cell, and whether the point is in the closed cell and not just near it.
+        """
+        which, cells = self._candidates(points)
+        distances = np.empty(len(which))
+        for pairs in _chunks(np.arange(len(which))):
+            distances[pairs] = self._beyond_planes(points[which[pairs]], cells[pairs])
+        convex = np.ones(len(self._mesh.cells), bool)
+        for chosen in _chunks(np.unique(cells[distances > 0])):
+            convex[chosen] = self._are_convex(chosen)
+        for pairs in _chunks(np.flatnonzero((distances > 0) & ~convex[cells])):
+            distances[pairs] = self._outside_surface(points[which[pairs]], cells[pairs])
+        near = distances <= self._reaches[cells]
+        return which[near], cells[near], distances[near] <= self._rounding
+
+    def _candidates(self, points: Floats) -> tuple[Ints, Ints]:
+        """Walk down the tree with all points at once."""
+        bounds = np.vstack([points.T, -points.T])
+        which, nodes = np.arange(len(points)), np.zeros(len(points), np.int64)
+        for boxes in self._levels:
+            which, nodes = np.tile(which, 2), np.concatenate([2 * nodes, 2 * nodes + 1])
+            within = np.logical_and.reduce([bounds[k, which] <= boxes[k, nodes] for k in range(6)])
+            which, nodes = which[within], nodes[within]
+        return which, self._order[nodes]
+
+    def _heights(self, points: Floats, faces: Ints) -> Floats:
+        return np.einsum("nk,nk->n", points - self._centres.take(faces, 0), self._normals.take(faces, 0))
+
+    def _beyond_planes(self, points: Floats, cells: Ints) -> Floats:
+        """The greatest height above a face's plane. A point below all of them is inside, convex cell or not."""
+        sides = self._mesh.cells.positions(cells)
+        heights = self._heights(np.repeat(points, sides.counts, 0), self._mesh.cells.values[sides.values])
+        return _row_max(sides, heights * self._mesh.signs[sides.values])
+
+    def _are_convex(self, cells: Ints) -> Bools:
+        """Whether the two faces at every edge of the cell turn inward."""
+        mesh = self._mesh
+        sides = mesh.cells.positions(cells)
+        faces, signs = mesh.cells.values[sides.values], mesh.signs[sides.values]
+        loops = mesh.faces.take(faces)
+        side, tails, heads = loops.rows(), loops.values, loops.values[loops.successors()]
+        cell, edge = (
+            sides.rows()[side],
+            np.minimum(tails, heads) * len(mesh.points) + np.maximum(tails, heads),
+        )
+        one, other = np.lexsort((edge, cell)).reshape(-1, 2).T
+        outward = self._normals[faces] * signs[:, None]
+        along = (mesh.points[heads[one]] - mesh.points[tails[one]]) * signs[side[one], None]
+        turns = np.einsum("nk,nk->n", np.cross(outward[side[one]], outward[side[other]]), along)
+        reflex = turns < -_FLAT * np.linalg.norm(along, axis=1)
+        return np.bincount(cell[one[reflex]], minlength=len(cells)) == 0
+
+    def _outside_surface(self, points: Floats, cells: Ints) -> Floats:
+        """0 where the cell's surface winds round the point, else the distance to that surface."""
+        mesh = self._mesh
+        sides = mesh.cells.positions(cells)
+        faces, seen_from = mesh.cells.values[sides.values], np.repeat(points, sides.counts, 0)
+        heights, loops = self._heights(seen_from, faces), mesh.faces.take(faces)
+        a = mesh.points[loops.values] - np.repeat(seen_from, loops.counts, 0)
+        b = a[loops.successors()]
+        angles = loops.sum(_solid_angles(a, b, self._normals[faces][loops.rows()], heights[loops.rows()]))
+        winding = sides.sum(-np.sign(heights) * mesh.signs[sides.values] * angles) / (4 * np.pi)
+        to_edges = -_row_max(loops, -_distances_to_segments(a, b))
+        to_faces = np.where(angles > np.pi, np.abs(heights), to_edges)
+        return np.where(winding > 0.5, 0, -_row_max(sides, -to_faces))
+
+
+def _chunks(indices: Ints) -> list[Ints]:
+    return [indices[start : start + _CHUNK] for start in range(0, len(indices), _CHUNK)]
+
+
+def _row_max(rows: Ragged, data: Floats) -> Floats:
+    return np.maximum.reduceat(data, rows.offsets[:-1])
+
+
+def _box_tree(boxes: Floats) -> list[Floats]:
+    """The levels (6, nodes) of a binary tree over boxes (n, 6), from the root's children to the leaves."""
+    levels: list[Floats] = []
+    level = boxes.T
+    while not levels or level.shape[1] > 1:
+        levels.append(np.pad(level, [(0, 0), (0, level.shape[1] % 2)], constant_values=-np.inf).copy("C"))
+        level = np.maximum(levels[-1][:, ::2], levels[-1][:, 1::2])
+    return levels[::-1]
+
+
+def _solid_angles(a: Floats, b: Floats, normals: Floats, heights: Floats) -> Floats:
+    """Of the triangles that edges from a to b make with the foot of the origin on their face's plane.
+
+    With that apex, the sum over a face is well defined even from within the plane: 2 pi on the face, else 0.
+    """
+    length_a, length_b = np.linalg.norm(a, axis=1), np.linalg.norm(b, axis=1)
+    cosines = length_a * length_b + (a * b).sum(axis=1) + np.abs(heights) * (length_a + length_b)
+    return 2 * np.arctan2((np.cross(a, b) * normals).sum(axis=1), cosines)
+
+
+def _distances_to_segments(a: Floats, b: Floats) -> Floats:
+    along = b - a
+    nearest = np.clip(-(a * along).sum(axis=1) / (along * along).sum(axis=1), 0, 1)
+    return np.linalg.norm(a + nearest[:, None] * along, axis=1)
