@@ -1,4 +1,4 @@
-"""From raw points, faces and cells to a checked mesh."""
+"""From raw points, faces and cells to a checked and repaired mesh."""
 
 from __future__ import annotations
 
@@ -7,14 +7,66 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from numpy.typing import ArrayLike
 
 from vempar.arrays import Floats, Ints, Ragged
 from vempar.errors import InputError
-from vempar.mesh.geometry import cell_volumes
+from vempar.mesh import checks
+from vempar.mesh.geometry import FaceMeasures, measure_faces
 from vempar.mesh.mesh import Mesh
+from vempar.mesh.pieces import empty_mesh
+from vempar.mesh.repair.baffles import open_baffles
+from vempar.mesh.repair.collapsed import null_faces, remove_folds, remove_null_edges, remove_null_faces
+from vempar.mesh.repair.cracks import report_cracks
+from vempar.mesh.repair.edit import (
+    counted,
+    drop_unused_points,
+    face_uses,
+    keep_faces,
+    merge_faces,
+    named_faces,
+    near_face,
+    noted,
+)
+from vempar.mesh.repair.facing import find_facing
+from vempar.mesh.repair.hanging import stitch_hanging_faces
+from vempar.mesh.repair.joining import join_by_ids, join_by_position, join_loose_cells
+from vempar.mesh.repair.junctions import close_cells
+from vempar.mesh.repair.orientation import check_face_uses, check_untangled, note_inverted, orient_cells
+from vempar.mesh.repair.warped import check_simple_faces, split_warped_faces
 from vempar.mesh.topology import canonical_loops
+
+
+def mesh_from_arrays(
+    points: ArrayLike,
+    faces: Sequence[Sequence[int]] | Ints,
+    cells: Sequence[Sequence[int]] | Ints,
+    *,
+    boundaries: Mapping[str, ArrayLike] | None = None,
+    regions: Mapping[str, ArrayLike] | None = None,
+    cell_data: Mapping[str, ArrayLike] | None = None,
+) -> Mesh:
+    """A mesh from lists or arrays, checked and repaired as a file would be. Indices count from 0.
+
+    Args:
+        points: (points, 3) coordinates.
+        faces: each face's loop of points, in either direction. A shared face may stand once or twice.
+        cells: each cell's faces.
+        boundaries: name to faces, as indices or as a mask.
+        regions: name to cells, likewise.
+        cell_data: name to an array (cells, ...).
+
+    Raises:
+        InputError: with the cause and the place, if these are no mesh that can be repaired.
+    """
+    return build_mesh(
+        checks.checked_points(points),
+        checks.checked_rows(faces, "faces"),
+        checks.checked_rows(cells, "cells"),
+        boundaries=boundaries,
+        regions=regions,
+        cell_data=cell_data,
+    )
 
 
 def build_mesh(
@@ -22,50 +74,144 @@ def build_mesh(
     faces: Ragged,
     cells: Ragged,
     *,
-    boundaries: Mapping[str, Ints] | None = None,
-    regions: Mapping[str, Ints] | None = None,
+    boundaries: Mapping[str, Any] | None = None,
+    regions: Mapping[str, Any] | None = None,
     cell_data: Mapping[str, Any] | None = None,
     point_ids: Ints | None = None,
     point_pieces: Ints | None = None,
     notes: Sequence[str] = (),
 ) -> Mesh:
-    """Check and repair a whole mesh."""
-    points = np.asarray(points, float)
-    if point_ids is not None:
-        _, first, joined = np.unique(point_ids, return_index=True, return_inverse=True)
-        points, faces = points[first], faces.with_values(joined[faces.values])
-    codes = np.random.default_rng(0).integers(0, 2**63, len(points))
-    _, first, label = np.unique(faces.sum(codes[faces.values]), return_index=True, return_inverse=True)
-    kept, sides = np.unique(label[cells.values], return_inverse=True)
-    faces, cells = faces.take(first[kept]), cells.with_values(sides)
-    used, loops = np.unique(faces.values, return_inverse=True)
-    faces = canonical_loops(faces.with_values(loops))[0]
+    """Check and repair a whole mesh, on one rank. Arguments are as for ``mesh_from_arrays``, and:
 
-    corners = faces.positions(sides)
-    side = corners.rows()
-    tails, heads = faces.values[corners.values], faces.values[faces.successors()][corners.values]
-    order = np.lexsort((np.minimum(tails, heads), np.maximum(tails, heads), cells.rows()[side]))
-    if len(order) % 2:
-        raise InputError("a cell is not closed")
-    one, other, n = order[::2], order[1::2], len(sides)
-    clash = (tails[one] == tails[other]) * n
-    links = np.r_[side[one], side[one] + n], np.r_[side[other] + clash, side[other] + n - clash]
-    labels = connected_components(coo_array((np.ones(len(order)), links), (2 * n, 2 * n)), directed=False)[1]
+    Args:
+        boundaries: may list faces that no cell does, which are matched by their set of points.
+        point_ids: (points,) global ids. Points with the same id are joined.
+        point_pieces: (points,) each point's piece, for want of ids. Pieces are joined where they coincide.
+        notes: lines to put first in ``Mesh.repairs``.
+    """
+    mesh = _as_given(points, faces, cells, boundaries, regions, cell_data)
+    listed_per_cell = face_uses(mesh).max() == 1
+    mesh = _connect(replace(mesh, repairs=tuple(notes)), point_ids, point_pieces)
+    mesh, measures = _close(mesh)
+    check_face_uses(mesh)
+    check_simple_faces(mesh, measures)
+    given_signs, mesh = mesh.signs, orient_cells(mesh, measures)
+    check_untangled(mesh)
+    if listed_per_cell:
+        mesh = note_inverted(mesh, given_signs)
+    return _canonical(drop_unused_points(_conform(mesh, measures)))
+
+
+def mesh_from_piece(
+    points: Floats,
+    faces: Ragged,
+    cells: Ragged,
+    point_ids: Ints,
+    cell_ids: Ints,
+    *,
+    boundaries: Mapping[str, Any] | None = None,
+    regions: Mapping[str, Any] | None = None,
+    cell_data: Mapping[str, Any] | None = None,
+) -> Mesh:
+    """Some cells, or none, of a mesh that was repaired before it was cut up. Ids are kept, and nothing is repaired."""
+    if len(cells) == 0:
+        return replace(
+            empty_mesh(),
+            boundaries={name: np.zeros(0, np.int64) for name in boundaries or {}},
+            regions={name: np.zeros(0, np.int64) for name in regions or {}},
+            cell_data=dict(cell_data or {}),
+        )
+    mesh = replace(_as_given(points, faces, cells, boundaries, regions, cell_data), cell_ids=cell_ids)
+    ids, first, loops = np.unique(point_ids[faces.values], return_index=True, return_inverse=True)
+    mesh = replace(
+        mesh, points=mesh.points[faces.values[first]], faces=faces.with_values(loops), point_ids=ids
+    )
+    mesh = merge_faces(mesh)
+    if not face_uses(mesh).all():
+        raise InputError(f"the named face {near_face(mesh, face_uses(mesh).argmin())} belongs to no cell")
+    check_face_uses(mesh)
+    mesh = orient_cells(mesh, measure_faces(mesh.points, mesh.faces))
+    check_untangled(mesh)
+    return _canonical(mesh)
+
+
+def _as_given(
+    points: Floats,
+    faces: Ragged,
+    cells: Ragged,
+    boundaries: Mapping[str, Any] | None,
+    regions: Mapping[str, Any] | None,
+    cell_data: Mapping[str, Any] | None,
+) -> Mesh:
+    """The checked input, with the faces that a cell or a name uses."""
+    points = checks.checked_points(points)
+    faces, cells = (rows.with_values(rows.values.astype(np.int64, copy=False)) for rows in (faces, cells))
+    checks.check_lists(len(points), faces, cells)
+    checks.check_coordinates(points, faces)
     mesh = Mesh(
-        points[used],
+        points,
         faces,
         cells,
-        np.where(labels[:n] < labels[n:], 1, -1),
-        np.arange(len(used)),
-        np.arange(len(cells)),
-        {name: np.flatnonzero(np.isin(kept, label[group])) for name, group in (boundaries or {}).items()},
-        dict(regions or {}),
-        dict(cell_data or {}),
-        tuple(notes),
+        signs=np.ones(len(cells.values), np.int64),
+        point_ids=np.arange(len(points)),
+        cell_ids=np.arange(len(cells)),
+        boundaries=checks.checked_groups(boundaries, "boundary", "face", len(faces)),
+        regions=checks.checked_groups(regions, "region", "cell", len(cells)),
+        cell_data=checks.checked_cell_data(cell_data, len(cells)),
     )
-    return replace(mesh, signs=mesh.signs * np.where(cell_volumes(mesh) < 0, -1, 1)[cells.rows()])
+    return keep_faces(mesh, named_faces(mesh) | (face_uses(mesh) > 0))
 
 
-def mesh_from_arrays(points: Any, faces: Any, cells: Any, **names: Any) -> Mesh:
-    """Build a mesh from lists or arrays."""
-    return build_mesh(np.asarray(points), Ragged.from_rows(faces), Ragged.from_rows(cells), **names)
+def _connect(mesh: Mesh, point_ids: Ints | None, point_pieces: Ints | None) -> Mesh:
+    """Make neighbours share their points and faces."""
+    used = np.flatnonzero(np.bincount(mesh.faces.values))
+    if len(used) < len(mesh.points):
+        mesh = noted(mesh, f"dropped {counted(len(mesh.points) - len(used), 'unused point')}")
+        mesh = drop_unused_points(mesh)
+    if point_ids is not None:
+        mesh = merge_faces(join_by_ids(mesh, point_ids[used]))
+    elif point_pieces is not None:
+        mesh = join_by_position(merge_faces(mesh), point_pieces[used])
+    else:
+        mesh = merge_faces(open_baffles(mesh))
+    return _drop_stray_faces(remove_null_edges(join_loose_cells(mesh)))
+
+
+def _drop_stray_faces(mesh: Mesh) -> Mesh:
+    stray = face_uses(mesh) == 0
+    if not stray.any():
+        return mesh
+    name = next(name for name, faces in mesh.boundaries.items() if stray[faces].any())
+    face = mesh.boundaries[name][stray[mesh.boundaries[name]].argmax()]
+    line = f"ignored {counted(stray.sum(), 'named face')} that no cell has, as in {name!r} {near_face(mesh, face)}"
+    return noted(keep_faces(mesh, ~stray), line)
+
+
+def _close(mesh: Mesh) -> tuple[Mesh, FaceMeasures]:
+    """Make each cell a closed surface of faces that have an area."""
+    measures = measure_faces(mesh.points, mesh.faces)
+    null = null_faces(mesh, measures)
+    closed = remove_folds(remove_null_faces(mesh, null) if null.any() else mesh)
+    closed = close_cells(closed)
+    if closed is mesh:
+        return mesh, measures
+    closed = remove_folds(closed)
+    return closed, measure_faces(closed.points, closed.faces)
+
+
+def _conform(mesh: Mesh, measures: FaceMeasures) -> Mesh:
+    """Make neighbours meet in whole, planar faces, and tell where they do not."""
+    facing = find_facing(mesh, measures)
+    while True:
+        changed = stitch_hanging_faces(mesh, measures, facing)
+        if changed is mesh:
+            changed = split_warped_faces(mesh, measures)
+        if changed is mesh:
+            return report_cracks(mesh, measures, facing)
+        mesh, measures = changed, measure_faces(changed.points, changed.faces)
+        facing = find_facing(mesh, measures)
+
+
+def _canonical(mesh: Mesh) -> Mesh:
+    faces, flips = canonical_loops(mesh.faces)
+    return replace(mesh, faces=faces, signs=(mesh.signs * flips[mesh.cells.values]).astype(np.int8))

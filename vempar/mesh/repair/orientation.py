@@ -1,0 +1,127 @@
+"""Turn every face outward, and refuse cells that are flat or that overlap their neighbours."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from vempar.arrays import Ints, Ragged
+from vempar.errors import InputError
+from vempar.mesh.geometry import FaceMeasures, cone_volumes, winding_numbers
+from vempar.mesh.mesh import Mesh
+from vempar.mesh.repair.edit import (
+    cells_of_sides,
+    components,
+    counted,
+    face_uses,
+    group_rows,
+    name_cells,
+    noted,
+    rim_codes,
+)
+from vempar.mesh.repair.precision import noise
+
+_CELLS_PER_BATCH = 1024
+
+
+def orient_cells(mesh: Mesh, measures: FaceMeasures) -> Mesh:
+    """Orient each closed surface of a cell through its edges, then by its volume. No test needs convexity."""
+    signs, shells = _consistent_signs(mesh)
+    mesh = replace(mesh, signs=signs)
+    sides = group_rows(shells, np.arange(len(shells)), shells.max() + 1)
+    first_sides = sides.values[sides.offsets[:-1]]
+    twisted = sides.sum((signs * rim_codes(mesh.faces)[mesh.cells.values])[sides.values]) != 0
+    if twisted.any():
+        raise InputError(
+            f"the surface of {name_cells(mesh, first_sides[twisted][:1])} has no inside and outside: "
+            "it crosses or touches itself"
+        )
+    volumes = np.bincount(shells, cone_volumes(mesh, measures))
+    _refuse_flat(mesh, first_sides, volumes, np.bincount(shells, measures.fan_areas[mesh.cells.values]))
+    mesh = replace(mesh, signs=signs * np.where(volumes < 0, -1, 1)[shells])
+    if len(sides) == len(mesh.cells):
+        return mesh
+    return replace(mesh, signs=mesh.signs * _cavity_signs(mesh, measures, sides, np.abs(volumes))[shells])
+
+
+def note_inverted(mesh: Mesh, given_signs: Ints) -> Mesh:
+    """Report the cells that were given inside out, if the input's orientation meant anything."""
+    agreement = mesh.cells.sum(mesh.signs * given_signs)
+    inverted = np.flatnonzero(agreement < 0)
+    if len(inverted) == 0 or (np.abs(agreement) < mesh.cells.counts).any():
+        return mesh
+    return noted(
+        mesh, f"turned {counted(len(inverted), 'inside-out cell')}, such as cell {mesh.cell_ids[inverted[0]]}"
+    )
+
+
+def check_face_uses(mesh: Mesh) -> None:
+    uses = face_uses(mesh)
+    if uses.max() > 2:
+        sides = np.flatnonzero(mesh.cells.values == uses.argmax())
+        raise InputError(
+            f"one face belongs to {len(sides)} cells, and two is the most: {name_cells(mesh, sides)}"
+        )
+
+
+def check_untangled(mesh: Mesh) -> None:
+    """The two cells of a face must lie on its two sides."""
+    folded = np.flatnonzero(np.abs(np.bincount(mesh.cells.values, mesh.signs)) > 1)
+    if len(folded):
+        sides = np.flatnonzero(mesh.cells.values == folded[0])
+        raise InputError(
+            f"the mesh is tangled at {counted(len(folded), 'face')}: {name_cells(mesh, sides)} lie on the same "
+            "side of the face that they share, so one is inverted or repeated"
+        )
+
+
+def _consistent_signs(mesh: Mesh) -> tuple[Ints, Ints]:
+    """For each side, a sign that agrees with its neighbours', and the number of its closed surface."""
+    signs, shells = np.empty((2, len(mesh.cells.values)), np.int64)
+    shell_count = 0
+    for start in range(0, len(mesh.cells), _CELLS_PER_BATCH):
+        offsets = mesh.cells.offsets[start : start + _CELLS_PER_BATCH + 1]
+        batch = slice(offsets[0], offsets[-1])
+        one, other, clash = _neighbouring_sides(mesh, Ragged(offsets - offsets[0], mesh.cells.values[batch]))
+        # Node s is side s as it stands, and node s + n is that side reversed.
+        n = offsets[-1] - offsets[0]
+        labels = components(2 * n, np.append(one, one + n), np.append(other + n * clash, other + n * ~clash))
+        signs[batch] = np.where(labels[:n] < labels[n:], 1, -1)
+        found, shell = np.unique(np.minimum(labels[:n], labels[n:]), return_inverse=True)
+        shells[batch] = shell_count + shell
+        shell_count += len(found)
+    return signs, shells
+
+
+def _neighbouring_sides(mesh: Mesh, cells: Ragged) -> tuple[Ints, Ints, np.ndarray]:
+    """The pairs of sides that alone in their cell have some edge, and whether they run along it the same way."""
+    loops = mesh.faces.take(cells.values)
+    tails, heads, sides = loops.values, loops.values[loops.successors()], loops.rows()
+    size = len(mesh.points)
+    keys = (cells.rows()[sides] * size + np.minimum(tails, heads)) * size + np.maximum(tails, heads)
+    order = np.argsort(keys)
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
+    pairs = starts[:-1][np.diff(starts) == 2]
+    one, other = order[pairs], order[pairs + 1]
+    return sides[one], sides[other], tails[one] == tails[other]
+
+
+def _refuse_flat(mesh: Mesh, first_sides: Ints, volumes: np.ndarray, areas: np.ndarray) -> None:
+    flat = np.abs(volumes) <= areas * np.maximum(noise(mesh.points) / 4, 1e-14 * np.sqrt(areas))
+    if flat.any():
+        others = f", nor have {flat.sum() - 1} more" if flat.sum() > 1 else ""
+        raise InputError(f"{name_cells(mesh, first_sides[flat][:1])} has no volume{others}")
+
+
+def _cavity_signs(mesh: Mesh, measures: FaceMeasures, shells: Ragged, volumes: np.ndarray) -> Ints:
+    """(shells,): -1 for the surfaces that lie inside an odd number of others of their cell."""
+    first_sides = shells.values[shells.offsets[:-1]]
+    cells = cells_of_sides(mesh, first_sides)
+    siblings = group_rows(cells, np.arange(len(shells)), len(mesh.cells)).take(cells)
+    larger = volumes[siblings.values] > volumes[siblings.rows()]
+    inner, outer = siblings.rows()[larger], siblings.values[larger]
+    inside = winding_numbers(
+        mesh, shells.take(outer), measures.centroids[mesh.cells.values[first_sides[inner]]]
+    )
+    return 1 - 2 * (np.bincount(inner[inside > 0.75], minlength=len(shells)) % 2)
