@@ -40,7 +40,7 @@ class Balance:
 
 
 def distribute(mesh: Mesh, weights: Floats, partitioner: str = "geometric") -> tuple[Mesh, Balance]:
-    """Give each rank a compact share of equal weight, from the cells' positive weights (cells,). Collective."""
+    """Give each rank a compact share of equal weight, from positive weights (cells,). Collective."""
     comm = mesh.comm
     ranks = assign_parts(mesh, weights, comm.size, partitioner)
     if comm.size == 1:

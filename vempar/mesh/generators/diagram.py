@@ -23,7 +23,9 @@ _OUTWARD = np.kron(np.eye(3), [[-1.0], [1.0]])
 _ON_SIDE = np.maximum(_OUTWARD, 0)
 # For each pair of a corner's sites, an even permutation that starts with that pair.
 _PAIRS = np.array([[0, 1, 2, 3], [0, 2, 3, 1], [0, 3, 1, 2], [1, 2, 0, 3], [1, 3, 2, 0], [2, 3, 0, 1]])
-_SHORTEST_EDGE = 1e-11
+# No merging of facets and no final check, since we check the result; depth first, which suits the cache.
+_QHULL_OPTIONS = "Q0 Q5 Q7"
+_SHORTEST_EDGE = 1e-11  # in units of the seeds' spacing
 _QUANTUM = 2.0**-32
 
 
@@ -106,7 +108,7 @@ def _meeting_sites(block: Block, inside: Bools) -> tuple[Ints, Ints]:
     distances = np.sum(_OUTWARD * (_ON_SIDE - centre), axis=1, keepdims=True) / scale
     sides = np.column_stack([_OUTWARD / distances, np.zeros(6)])
     try:
-        hull = ConvexHull(np.concatenate([lifted, sides]), qhull_options="Q5")
+        hull = ConvexHull(np.concatenate([lifted, sides]), qhull_options=_QHULL_OPTIONS)
     except QhullError as error:
         raise Degenerate from error
     kept = np.flatnonzero(inside[hull.simplices].any(axis=1))
@@ -158,35 +160,35 @@ def _reach(block: Block, corners: Floats, seeds: Floats) -> float:
 
 def _faces(sites: Ints, neighbours: Ints, handedness: Bools, inside: Bools) -> tuple[Ints, Ragged]:
     """The two sites of each face of an inside cell, and its loop, found by walking from corner to corner."""
-    corner, pair = np.nonzero(inside[sites][:, _PAIRS[:, 0]] | inside[sites][:, _PAIRS[:, 1]])
-    codes = sites[corner, _PAIRS[pair, 0]] * len(inside) + sites[corner, _PAIRS[pair, 1]]
-    # Going round a face, the next corner is the one that lacks the site along which we came.
-    following = neighbours[corner, _PAIRS[pair, 3 - handedness[corner]]]
+    counts, first, pair = _one_corner_per_face(sites, inside)
+    faces = Ragged.from_counts(counts, np.empty(counts.sum(), np.int64))
+    order = np.argsort(-counts)  # so that the faces with corners left are always the leading ones
+    corner, starts = first[order], faces.offsets[order]
+    one, other, third, fourth = sites[corner, _PAIRS[pair[order]].T]
+    behind, ahead = np.where(handedness[corner], [third, fourth], [fourth, third])
+    sums, shared, columns = sites.sum(axis=1), one + other, np.ascontiguousarray(sites.T[:3])
+    for step in range(counts.max()):
+        faces.values[starts[: len(corner)] + step] = corner
+        # Going round a face, the next corner is the one that lacks the site along which we came.
+        corner = neighbours[corner, sum(column[corner] < behind for column in columns)]
+        behind, ahead = ahead, sums[corner] - shared[: len(corner)] - ahead
+        left = np.count_nonzero(counts > step + 1)
+        returned = corner == first[order[: len(corner)]]
+        if returned[:left].any() or not returned[left:].all():
+            raise Degenerate
+        corner, behind, ahead = corner[:left], behind[:left], ahead[:left]
+    return sites[first[:, None], _PAIRS[pair, :2]], faces
+
+
+def _one_corner_per_face(sites: Ints, inside: Bools) -> tuple[Ints, Ints, Ints]:
+    """For each face, by its sites: how many corners it has, one of them, and its row of _PAIRS there."""
+    lower, higher = sites[:, _PAIRS[:, 0]].ravel(), sites[:, _PAIRS[:, 1]].ravel()
+    uses = np.flatnonzero(inside[lower] | inside[higher])
+    codes = (lower * len(inside) + higher)[uses]
     order = np.argsort(codes)
     starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
-    faces = Ragged(np.append(starts, len(codes)), np.empty(len(codes), np.int64))
-    successors = _successors(sites, corner, pair, following)
-    walking, current = np.arange(len(faces)), order[starts]
-    for step in range(faces.counts.max()):
-        faces.values[starts[walking] + step] = corner[current]
-        current = successors[current]
-        closed = faces.counts[walking] == step + 1
-        if np.any(closed != (current == order[starts[walking]])):
-            raise Degenerate
-        walking, current = walking[~closed], current[~closed]
-    return np.column_stack(np.divmod(codes[order[starts]], len(inside))), faces
-
-
-def _successors(sites: Ints, corner: Ints, pair: Ints, following: Ints) -> Ints:
-    """For each (corner, pair of its sites), the entry that has the same two sites in the following corner."""
-    entries = np.full((len(sites), 4, 4), -1, np.int32)
-    entries[corner, _PAIRS[pair, 0], _PAIRS[pair, 1]] = np.arange(len(corner))
-    columns = [column[following] for column in sites.T[:3]]
-    first, second = (
-        sum(column < site for column in columns)
-        for site in (sites[corner, _PAIRS[pair, 0]], sites[corner, _PAIRS[pair, 1]])
-    )
-    return entries[following, first, second]
+    corner, pair = np.divmod(uses[order[starts]], len(_PAIRS))
+    return np.diff(starts, append=len(codes)), corner, pair
 
 
 def _quantized(values: Floats) -> Floats:
