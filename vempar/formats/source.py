@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from partition import communicator
+from partition import Communicator, communicator
 from vempar.mesh.distribute import on_communicator
 from vempar.mesh.generators import GENERATORS, generate
 from vempar.mesh.mesh import Mesh
@@ -32,8 +32,16 @@ def load_mesh(source: str | Path, *, seed: int = 0, comm: Any = None) -> Mesh:
     comm = communicator(comm)
     if comm.broadcast(is_generated(source)):
         return generate(str(source), seed, comm)
+    return _read(Path(source), comm)
+
+
+def _read(path: Path, comm: Communicator) -> Mesh:
+    # Imported late, so that a generated mesh does not wait for all the readers to load.
+    from vempar.formats.partitioned import read_partitioned
     from vempar.formats.read import read_mesh
 
+    if mesh := read_partitioned(path, comm):
+        return mesh
     with comm.agree():
-        mesh = read_mesh(source) if comm.rank == 0 else None
+        mesh = read_mesh(path) if comm.rank == 0 else None
     return on_communicator(mesh, comm)

@@ -12,7 +12,7 @@ from partition.graph import edges_across, graph_package, partition_graph
 from vempar.arrays import Floats, Ints
 from vempar.errors import InputError
 from vempar.mesh.mesh import Mesh
-from vempar.mesh.pieces import join_pieces, outer_faces, select_cells
+from vempar.mesh.pieces import join_pieces, outer_faces, select_cells, without_cells
 from vempar.mesh.topology import face_keys
 
 __all__ = [
@@ -68,14 +68,13 @@ def migrate(mesh: Mesh, destinations: Ints) -> Mesh:
     comm = mesh.comm
     if not comm.any(np.any(destinations != comm.rank)):
         return mesh
-    nothing = select_cells(mesh, np.zeros(0, np.int64))
     pieces = comm.deliver(
         {
             int(rank): select_cells(mesh, np.flatnonzero(destinations == rank))
             for rank in np.unique(destinations)
         }
     )
-    return replace(join_pieces(pieces or [nothing]), comm=comm)
+    return replace(join_pieces(pieces or [without_cells(mesh)]), comm=comm)
 
 
 def gather_mesh(mesh: Mesh) -> Mesh:
@@ -96,7 +95,7 @@ def on_communicator(mesh: Mesh | None, comm: Communicator) -> Mesh:
             return mesh
         raise InputError("the mesh is spread over other ranks than those of comm: load it with the same comm")
     held = mesh if comm.rank == 0 else None
-    nothing = comm.broadcast(held and select_cells(held, np.zeros(0, np.int64)))
+    nothing = comm.broadcast(held and without_cells(held))
     return replace(held or nothing, comm=comm)
 
 

@@ -44,6 +44,11 @@ def select_cells(mesh: Mesh, cells: Ints) -> Mesh:
     )
 
 
+def without_cells(mesh: Mesh) -> Mesh:
+    """The share of a rank that holds none of this mesh's cells: just the names."""
+    return select_cells(mesh, np.zeros(0, np.int64))
+
+
 def join_pieces(pieces: Sequence[Mesh]) -> Mesh:
     """One mesh of the cells of at least one piece, in turn. Points and faces are matched by global ids."""
     if len(pieces) == 1:
