@@ -1,0 +1,91 @@
+"""Factorizations of many small matrices (batch, n, n).
+
+LAPACK spends microseconds on a call, however small the matrix. Small matrices in large batches are
+therefore eliminated all together, with the batch as the fastest axis.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from vempar.arrays import Floats
+
+_SMALL = 10
+
+
+def transposed(matrices: Floats) -> Floats:
+    return matrices.swapaxes(-1, -2)
+
+
+def apply(matrices: Floats, vectors: Floats) -> Floats:
+    """Matrices (batch or 1, m, n) times vectors (batch, n)."""
+    if len(matrices) == 1:
+        return vectors @ matrices[0].T
+    return (matrices @ vectors[:, :, None])[:, :, 0]
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    """The cross product of vectors (3, ...)."""
+    return np.array([a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)])
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """The sum of products over the first axis."""
+    return np.einsum("i...,i...->...", a, b)
+
+
+def batch_last(matrices: Floats) -> Floats:
+    """A copy (m, n, batch)."""
+    return matrices.transpose(1, 2, 0).copy()
+
+
+def batch_first(matrices: Floats) -> Floats:
+    """The inverse of `batch_last`."""
+    return matrices.transpose(2, 0, 1).copy()
+
+
+def cholesky(matrices: Floats) -> Floats:
+    """Lower triangular L with L Lᵀ equal to each matrix. Raises LinAlgError unless all are definite."""
+    if matrices.shape[1] > _SMALL:
+        return np.linalg.cholesky(matrices)
+    L = batch_last(matrices)
+    for j in range(len(L)):
+        L[j:, j] -= np.einsum("ikb,kb->ib", L[j:, :j], L[j, :j])
+        if not (L[j, j] > 0).all():
+            raise np.linalg.LinAlgError("matrix is not positive definite")
+        L[j:, j] /= np.sqrt(L[j, j])
+        L[:j, j] = 0
+    return batch_first(L)
+
+
+def invert_lower(lower: Floats) -> Floats:
+    """The inverses of lower triangular matrices."""
+    size = lower.shape[1]
+    if size <= _SMALL:
+        L = batch_last(lower)
+        C = np.zeros_like(L)
+        for i in range(size):
+            C[i, i] = 1 / L[i, i]
+            C[i, :i] = -C[i, i] * np.einsum("kb,kjb->jb", L[i, :i], C[:i, :i])
+        return batch_first(C)
+    half = size // 2
+    C = np.zeros(lower.shape)
+    C[:, :half, :half] = invert_lower(lower[:, :half, :half])
+    C[:, half:, half:] = invert_lower(lower[:, half:, half:])
+    C[:, half:, :half] = -(C[:, half:, half:] @ lower[:, half:, :half]) @ C[:, :half, :half]
+    return C
+
+
+def invert(matrices: Floats) -> Floats:
+    """The inverses of matrices that are close enough to definite to need no pivoting."""
+    if matrices.shape[1] > _SMALL:
+        return np.linalg.inv(matrices)
+    A = batch_last(matrices)
+    for j in range(len(A)):
+        column = A[:, j].copy()
+        A[:, j] = 0
+        A[j, j] = 1
+        row = A[j] / column[j]
+        A -= column[:, None] * row
+        A[j] = row
+    return batch_first(A)

@@ -1,0 +1,104 @@
+"""An orthonormal basis of polynomials on each of a batch of polygons or polyhedra.
+
+A region's coordinates are centred and whitened by the Cholesky factor of its inertia, so that it is
+round in them however thin it is in space. The monomials m of these coordinates are homogeneous, which
+turns their integrals into integrals over the boundary. The basis q is Gram-Schmidt applied to them, for
+the mean over the region. Since the whitening is triangular, q is also Gram-Schmidt of the paper's monomials.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from vempar.arrays import Floats
+from vempar.element import monomials
+from vempar.element.dense import apply, cholesky, invert_lower, transposed
+from vempar.element.quadrature import radial_rule
+
+# One Cholesky factorization leaves q orthonormal to rounding times the square of its coefficients.
+_LARGEST_TRUSTED_COEFFICIENT = 1e6
+_MOST_REFINEMENTS = 3
+
+
+@dataclass(frozen=True)
+class OrthonormalBasis:
+    """The basis q of N polynomials on each of B regions with d coordinates x.
+
+    Attributes:
+        measure, diameter: (B,).
+        whitening: (B, d, d), lower triangular; m are the monomials of ``whitening @ (x - centroid)``.
+        L, C: (B, N, N), lower triangular, with m = L q and q = C m.
+    """
+
+    degree: int
+    measure: Floats
+    diameter: Floats
+    whitening: Floats
+    L: Floats
+    C: Floats
+
+    @property
+    def variables(self) -> int:
+        return self.whitening.shape[1]
+
+    def size(self, degrees_less: int = 0) -> int:
+        """How many members have a degree of at most ``degree - degrees_less``."""
+        return monomials.dimension(self.variables, self.degree - degrees_less)
+
+    def laplacian(self) -> Floats:
+        """(B, N, size(2)): the Laplacian of each monomial m, in the basis q."""
+        metric = np.einsum("bik,bjk->bij", self.whitening, self.whitening)
+        in_monomials = np.tensordot(metric, monomials.second_derivatives(self.variables, self.degree))
+        return in_monomials @ self.L[:, : self.size(2), : self.size(2)]
+
+
+def orthonormalize(traces: Floats, weights: Floats, variables: int, degree: int) -> tuple[Floats, Floats]:
+    """The matrices L and C of `OrthonormalBasis`, from the monomials' traces on the boundary.
+
+    ``traces`` (B, N, S) and ``weights`` (B, S) are such that the weighted sum of a product of two traces is
+    the boundary integral of (x · n) m m', over the region's measure. The weights may be negative.
+    """
+    degrees = monomials.degrees(variables, degree)
+    H = (traces * weights[:, None]) @ transposed(traces)
+    H /= variables + degrees + degrees[:, None]
+    L = _factor(H)
+    C = invert_lower(L)
+
+    # Measuring q's own Gram matrix squares nothing, and so restores the lost digits.
+    norms = np.sqrt(np.einsum("bii->bi", H))
+    doubtful = np.flatnonzero(apply(np.abs(C), norms).max(axis=1) > _LARGEST_TRUSTED_COEFFICIENT)
+    for _ in range(_MOST_REFINEMENTS):
+        if not len(doubtful):
+            break
+        gram = np.zeros(C[doubtful].shape)
+        for radius, weight in zip(*radial_rule(degree + 1, variables), strict=True):
+            values = (C[doubtful] * radius**degrees) @ traces[doubtful]
+            gram += (values * (weight * weights[doubtful, None])) @ transposed(values)
+        correction = _factor(gram)
+        L[doubtful] = L[doubtful] @ correction
+        C[doubtful] = invert_lower(correction) @ C[doubtful]
+        doubtful = doubtful[np.einsum("bii->bi", correction).min(axis=1) < 1e-3]
+    return L, C
+
+
+def _factor(gram: Floats) -> Floats:
+    """Cholesky factors, after the least shift that makes up for definiteness lost to rounding."""
+    with suppress(np.linalg.LinAlgError):
+        return cholesky(gram)
+    diagonal = gram * np.eye(gram.shape[1])
+    for shift in (1e-14, 1e-13, 1e-12):
+        with suppress(np.linalg.LinAlgError):
+            return cholesky(gram + shift * diagonal)
+    return cholesky(gram + 1e-10 * diagonal)
+
+
+def diameters(points: Floats) -> Floats:
+    """(B,) the largest distance within each set of points (B, d, n), given from a centre among them."""
+    squares = np.einsum("bdn,bdn->bn", points, points)
+    gaps = (-2 * transposed(points)) @ points
+    gaps += squares[:, None]
+    gaps += squares[:, :, None]
+    return np.sqrt(gaps.reshape(len(points), -1).max(axis=1))

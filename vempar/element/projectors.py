@@ -1,0 +1,110 @@
+"""The energy and L2 projectors, alike on faces and on cells.
+
+Here the moments among the dofs are those against the orthonormal basis q, the interior ones come last, and
+integrals are divided by the region's measure. `MomentChange` leads to the dofs of any other basis.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vempar.arrays import Floats
+from vempar.element.dense import invert, invert_lower, transposed
+from vempar.element.polynomials import OrthonormalBasis
+
+# From this ratio of the largest to the smallest energy in q, inverting G costs digits worth winning back.
+_WIDE_ENERGY_RATIO = 300
+
+
+@dataclass(frozen=True)
+class EnergyProjection:
+    """The matrices of the energy projector, for N polynomials q and n dofs with basis functions φ.
+
+    Attributes:
+        B: (batch, N, n), the mean of ∇q · ∇φ. Row 0 instead fixes the constant.
+        D: (batch, n, N), the dofs of q.
+        G: (batch, N, N), the mean of ∇q · ∇q'. With B's row 0 in place, G = B D.
+        projector: (batch, N, n), G⁻¹ B, the coefficients in q of the projection of φ.
+    """
+
+    B: Floats
+    D: Floats
+    G: Floats
+    projector: Floats
+
+
+def project_energy(basis: OrthonormalBasis, flux: Floats, dofs: Floats, average: Floats) -> EnergyProjection:
+    """Integrate by parts, given the monomials m on the boundary.
+
+    Args:
+        flux: (batch, N, boundary dofs), the boundary integrals of φ ∂m/∂n.
+        dofs: (batch, N, boundary dofs), the dofs of m.
+        average: broadcasts to (batch, vertices), the weights of the mean that fixes the constant at degree 1.
+    """
+    boundary, interior = flux.shape[2], basis.size(2)
+    if interior:
+        flux = np.concatenate([flux, -basis.laplacian()], axis=2)
+        dofs = np.concatenate([dofs, basis.L[:, :, :interior]], axis=2)
+    B, D = basis.C @ flux, transposed(basis.C @ dofs)
+    if interior:
+        B[:, 0, boundary] = 1
+    else:
+        B[:, 0] = average
+
+    # Taking G as B D, not from a formula of its own, makes the projector exact on polynomials.
+    G = B @ D
+    projector = invert(G) @ B
+    energies = np.einsum("bii->ib", G)[1:]
+    wide = np.flatnonzero(energies.max(axis=0) > _WIDE_ENERGY_RATIO * energies.min(axis=0))
+    if len(wide):
+        projector[wide] += (np.eye(basis.size()) - projector[wide] @ D[wide]) @ projector[wide]
+
+    # Rounding in B grows with the degree of the row. Mirroring the upper triangle keeps it out of the
+    # columns of low degree, which carry a smooth solution.
+    G = np.where(np.tri(basis.size(), dtype=bool), transposed(G), G)
+    G[:, 0] = G[:, :, 0] = 0
+    return EnergyProjection(B, D, G, projector)
+
+
+@dataclass(frozen=True)
+class MomentChange:
+    """From the moments against q to those against another basis, on degrees up to p - 2 ("low").
+
+    Attributes:
+        to_dofs, from_dofs: (batch, low, low), inverse to each other.
+        enhancement: (batch, N - low, low), the low moments' share in the high ones; see `l2_projection`.
+    """
+
+    to_dofs: Floats
+    from_dofs: Floats
+    enhancement: Floats
+
+    @classmethod
+    def of(cls, members: Floats | None, low: int) -> MomentChange | None:
+        """For a basis whose members are ``members @ q``."""
+        if members is None:
+            return None
+        inverse = invert_lower(members)
+        to_dofs = members[:, :low, :low].copy()
+        return cls(to_dofs, inverse[:, :low, :low].copy(), inverse[:, low:, :low] @ to_dofs)
+
+
+def l2_projection(energy: Floats, moments: Floats, change: MomentChange | None) -> Floats:
+    """The L2 projection (batch, N, k) of k functions, from their energy projection and moments (batch, low, k).
+
+    In the enhanced space, v - Π∇v is orthogonal to the basis's members of degree p - 1 and p.
+    """
+    low = moments.shape[-2]
+    projection = energy.copy()
+    projection[:, :low] = moments
+    if change is not None:
+        projection[:, low:] += change.enhancement @ (moments - energy[:, :low])
+    return projection
+
+
+def l2_projector(energy_projector: Floats, low: int, change: MomentChange | None) -> Floats:
+    """(batch, N, n) the L2 projection of each basis function."""
+    count = energy_projector.shape[2]
+    return l2_projection(energy_projector, np.eye(low, count, count - low), change)

@@ -1,0 +1,143 @@
+"""Quadrature on intervals, polygons and polyhedra.
+
+A polygon is a fan of quadrilateral patches from its first corner, and a polyhedron a set of cones from an
+apex to its faces' patches. Jacobians keep their sign, so the rules are exact on non-convex shapes too. Their
+points lie in the convex hull, and weights may be negative where the shape is not star-shaped.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from scipy import linalg
+
+from vempar.arrays import Floats, Ints, Ragged
+from vempar.element.dense import cross, dot
+from vempar.mesh.mesh import Mesh
+
+
+@cache
+def _gauss_jacobi(count: int, a: int, b: int) -> tuple[Floats, Floats]:
+    """Gauss points on [0, 1] for the weight (1 - t)^a t^b, and weights that sum to 1, by Golub and Welsch."""
+    k = np.arange(1, count)
+    s = 2 * k + a + b
+    diagonal = np.append((b - a) / (a + b + 2), (b * b - a * a) / (s * (s + 2)))
+    beside = 2 / s * np.sqrt(k * (k + a) * (k + b) * (k + a + b) / (s * s - 1))
+    points, vectors = linalg.eigh_tridiagonal(diagonal, beside)
+    return (points + 1) / 2, vectors[0] ** 2
+
+
+def gauss_rule(count: int) -> tuple[Floats, Floats]:
+    """Points and weights on [0, 1], exact to degree 2 count - 1."""
+    return _gauss_jacobi(count, 0, 0)
+
+
+def radial_rule(count: int, variables: int) -> tuple[Floats, Floats]:
+    """Points and weights on [0, 1] for the weight t^(variables - 1), exact to degree 2 count - 1."""
+    points, weights = _gauss_jacobi(count, 0, variables - 1)
+    return points, weights / variables
+
+
+@cache
+def lobatto_rule(degree: int) -> tuple[Floats, Floats]:
+    """The degree + 1 Gauss-Lobatto points on [0, 1] and their weights, exact to 2 degree - 1."""
+    inner = _gauss_jacobi(degree - 1, 1, 1)[0] if degree > 1 else np.zeros(0)
+    points = np.concatenate([[0], (inner + 1 - inner[::-1]) / 2, [1]])
+    legendre = np.polynomial.Legendre.basis(degree)(2 * points - 1)
+    return points, 1 / (degree * (degree + 1) * legendre**2)
+
+
+@cache
+def _patch_rule(degree: int) -> tuple[Floats, Floats]:
+    """The four bilinear shape functions (4, S) at the Gauss points of the unit square, and the weights (S,)."""
+    t, weights = gauss_rule(degree // 2 + 1 + degree % 2)  # the Jacobian takes one degree
+    shapes = [np.outer(u, v).ravel() for u, v in ((1 - t, 1 - t), (t, 1 - t), (t, t), (1 - t, t))]
+    return np.array(shapes), np.outer(weights, weights).ravel()
+
+
+def on_patches(corners: Floats, degree: int) -> Floats:
+    """Interpolate values (4, ..., patches) at the corners to the rule's points (..., patches * S)."""
+    shapes = _patch_rule(degree)[0]
+    return (corners.reshape(4, -1).T @ shapes).reshape(*corners.shape[1:-1], -1)
+
+
+def _patch_weights(jacobians: Floats, degree: int) -> Floats:
+    shapes, weights = _patch_rule(degree)
+    return (jacobians.reshape(4, -1).T @ (shapes * weights)).reshape(*jacobians.shape[1:-1], -1)
+
+
+def patch_counts(faces: Ragged) -> Ints:
+    return (faces.counts - 1) // 2
+
+
+def _fan(patch: Ints, corner_count: Ints | int) -> Ints:
+    """(4, ...) the corners of a face that make up one of its patches; the last may be a triangle."""
+    return np.array([0 * patch, 2 * patch + 1, 2 * patch + 2, np.minimum(2 * patch + 3, corner_count - 1)])
+
+
+def polygon_rule(corners: Floats, degree: int) -> tuple[Floats, Floats]:
+    """Points (2, B, Q) and weights (B, Q) on anticlockwise polygons with corners (2, B, k)."""
+    count = corners.shape[2]
+    patches = corners[:, :, _fan(np.arange((count - 1) // 2), count)].transpose(2, 0, 1, 3)
+    ahead, behind = np.roll(patches, -1, 0) - patches, np.roll(patches, 1, 0) - patches
+    jacobians = ahead[:, 0] * behind[:, 1] - ahead[:, 1] * behind[:, 0]
+    return on_patches(patches, degree), _patch_weights(jacobians, degree)
+
+
+def points_per_patch(degree: int) -> int:
+    """The size of `ConeRule` on one patch."""
+    return len(_patch_rule(degree)[1]) * (degree // 2 + 1)
+
+
+@dataclass(frozen=True)
+class ConeRule:
+    """A rule on B cells whose points are ``apex + radius * rim``, for R radii and S points on the boundary.
+
+    Attributes:
+        corners: (4, 3, B, patches) the corners of the cells' patches, from the apex.
+        rim_weights: (B, S), zero where a cell has fewer patches than the others.
+    """
+
+    degree: int
+    corners: Floats
+    rim_weights: Floats
+    radii: Floats
+    radial_weights: Floats
+
+    @classmethod
+    def on_cells(cls, mesh: Mesh, cells: Ints, apex: Floats, degree: int) -> ConeRule:
+        """The rule that is exact to ``degree`` on cells (B,), with cones from ``apex`` (3, B)."""
+        uses = mesh.cells.positions(cells)
+        faces = mesh.cells.values[uses.values]
+        corner_counts = mesh.faces.counts[faces]
+        counts = (corner_counts - 1) // 2
+        use = np.repeat(np.arange(len(faces)), counts)
+        patches, real = Ragged.from_counts(uses.sum(counts), use).padded_positions(np.arange(len(cells)))
+        use = use[patches]
+        fan = _fan(patches - (np.cumsum(counts) - counts)[use], corner_counts[use])
+        points = mesh.points.take(mesh.faces.values[mesh.faces.offsets[faces][use] + fan], axis=0)
+        a, b, c, d = corners = np.subtract(points.transpose(0, 3, 1, 2), apex[:, :, None], order="C")
+        first, second = cross(b - a, d - a), cross(d - c, b - c)
+        jacobians = np.array([dot(a, first), dot(b, cross(c - b, a - b)), dot(c, second), real])
+        jacobians[3] = jacobians[0] + jacobians[2] - jacobians[1]  # affine, on a planar patch
+        jacobians *= mesh.signs[uses.values][use] * real
+        return cls(degree, corners, _patch_weights(jacobians, degree), *radial_rule(degree // 2 + 1, 3))
+
+    @cached_property
+    def weights(self) -> Floats:
+        """(B, R * S)."""
+        return (self.radial_weights[:, None] * self.rim_weights[:, None]).reshape(len(self.rim_weights), -1)
+
+    def rim(self, linear: Floats) -> Floats:
+        """(3, B, S) the boundary's points after a linear map (B, 3, 3) about the apex."""
+        mapped = linear @ self.corners.transpose(0, 2, 1, 3)
+        return on_patches(mapped.transpose(0, 2, 1, 3), self.degree)
+
+    def points(self, apex: Floats) -> Floats:
+        """(3, cells, R * S) about ``apex`` (3, cells). A rule on one cell serves all its translates."""
+        rays = (self.radii[:, None] * on_patches(self.corners, self.degree)[:, :, None]).reshape(
+            3, len(self.rim_weights), -1
+        )
+        return np.add(rays, apex[:, :, None], out=rays if rays.shape[1] == apex.shape[1] else None)
