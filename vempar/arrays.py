@@ -16,15 +16,6 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
 
-def scramble(values: Ints) -> NDArray[np.uint64]:
-    """A one-to-one hash of integers (SplitMix64), mixed well enough that sums of hashes name sets."""
-    bits = values.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits ^= bits >> np.uint64(shift)
-        bits *= np.uint64(factor)
-    return bits ^ (bits >> np.uint64(31))
-
-
 @dataclass(frozen=True, eq=False)
 class Ragged:
     """Rows of integers: row i is ``values[offsets[i]:offsets[i + 1]]``."""

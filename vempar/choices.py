@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from vempar.errors import InputError
 
+DEFAULT_DEGREE = 2
 MAX_DEGREE = 14
 MAX_QUADRATURE_DEGREE = 60
 
@@ -14,6 +15,7 @@ BASES = ("normalized", "standard", "orthogonal", "hybrid")
 STABILIZATIONS = ("balanced", "dofi-dofi", "d-recipe", "boundary-d-recipe")
 SOLVERS = ("auto", "direct", "iterative")
 BACKENDS = ("auto", "petsc", "scipy")
+PARTITIONERS = ("geometric", "graph")
 
 STABILIZATION_ALIASES = {"s1": "dofi-dofi", "s2": "d-recipe", "s3": "boundary-d-recipe"}
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from partition import Sharing
-from vempar.arrays import Ints, Ragged, scramble
+from partition.keys import scramble
+from vempar.arrays import Ints, Ragged
 from vempar.mesh.mesh import Mesh
 
 

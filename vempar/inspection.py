@@ -1,0 +1,100 @@
+"""One cell's matrices, as the literature names them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from partition import SerialCommunicator
+from vempar import choices
+from vempar.arrays import Floats
+from vempar.element import forms, monomials
+from vempar.element.cells import CellElements
+from vempar.element.dense import invert_lower
+from vempar.element.face_table import FaceTable
+from vempar.element.layout import CellLayout
+from vempar.element.method import Method
+from vempar.formats.source import load_mesh
+from vempar.mesh.distribute import select_cells
+from vempar.mesh.mesh import Mesh
+from vempar.mesh.topology import Topology
+
+
+@dataclass(frozen=True)
+class CellMatrices:
+    """The matrices of a cell K with n basis functions φ, for the N polynomials m of the chosen basis.
+
+    The dofs are the values at the vertices, those inside the edges, the face moments, and the cell moments.
+
+    Attributes:
+        G: (N, N) ∫ ∇m · ∇m', and B: (N, n) ∫ ∇m · ∇φ. In both, row 0 is the mean that fixes the constant.
+        D: (n, N) the dofs of m, so that G = B D.
+        H: (N, N) ∫ m m', and C: (N, n) ∫ m φ.
+        energy_projector: (N, n) G⁻¹ B, and l2_projector: (N, n) H⁻¹ C, as coefficients of m.
+        stiffness: (n, n).
+        nodes: (vertex and edge dofs, 3) where those dofs take their values.
+    """
+
+    G: Floats
+    B: Floats
+    D: Floats
+    H: Floats
+    C: Floats
+    energy_projector: Floats
+    l2_projector: Floats
+    stiffness: Floats
+    nodes: Floats
+    _elements: CellElements = field(repr=False)
+    _members: Floats = field(repr=False)
+
+    def polynomials(self, points: ArrayLike) -> Floats:
+        """(points, N) the polynomials m at points (points, 3)."""
+        basis = self._elements.basis
+        whitened = basis.whitening[0] @ (np.reshape(points, (-1, 3)).T - self._elements.centroid)
+        return (self._members @ basis.C[0] @ monomials.vandermonde(whitened, basis.degree)).T
+
+
+def cell_matrices(
+    mesh: Mesh | str | Path,
+    cell: int = 0,
+    *,
+    degree: int = choices.DEFAULT_DEGREE,
+    basis: str = "normalized",
+    stabilization: str = "balanced",
+) -> CellMatrices:
+    """The Poisson problem's matrices on one of this rank's cells. A named mesh is loaded whole."""
+    method = Method.checked(degree, basis, stabilization)
+    if not isinstance(mesh, Mesh):
+        mesh = load_mesh(mesh, comm=SerialCommunicator())
+    index = choices.whole_number("the cell", cell, 0, len(mesh.cells) - 1)
+    mesh = replace(select_cells(mesh, np.array([index])), comm=SerialCommunicator())
+    topology = Topology(mesh)
+    table = FaceTable(mesh, np.arange(len(mesh.faces)), method.degree, method.moments.face)
+    elements = CellElements(
+        mesh, topology, CellLayout.of(topology, np.array([0]), method.degree), table, method.moments.cell
+    )
+
+    members = method.moments.cell(elements.basis)
+    members = np.eye(elements.basis.size())[None] if members is None else members
+    to_m, from_m, volume = members[0], invert_lower(members)[0], elements.basis.measure[0]
+    B, G = volume * elements.for_chosen_dofs(elements.energy.B)[0], volume * elements.energy.G[0]
+    mean = B[0] / volume
+    B[0] = 0
+    B, G, D = to_m @ B, to_m @ G @ to_m.T, elements.D[0] @ to_m.T
+    B[0], G[0] = mean, mean @ D
+    return CellMatrices(
+        G=G,
+        B=B,
+        D=D,
+        H=volume * to_m @ to_m.T,
+        C=volume * to_m @ elements.l2_projector[0],
+        energy_projector=from_m.T @ elements.projector[0],
+        l2_projector=from_m.T @ elements.l2_projector[0],
+        stiffness=forms.stiffness(elements, method.weights, forms.Term(np.ones(1)))[0],
+        nodes=elements.nodes[0].T + elements.centroid.T,
+        _elements=elements,
+        _members=to_m,
+    )

@@ -1,0 +1,1 @@
+"""A solution, and what is drawn from it: errors, fluxes, probes, files and pictures."""

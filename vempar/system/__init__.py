@@ -1,0 +1,1 @@
+"""From cell matrices to the solved linear system: numbering, condensation, assembly and solvers."""

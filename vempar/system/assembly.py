@@ -1,0 +1,115 @@
+"""Add the cells and boundary faces of one rank to the system."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from vempar.arrays import Floats, Ints
+from vempar.element.dense import apply
+from vempar.element.method import Method
+from vempar.errors import SolverError
+from vempar.problem import BoundProblem
+from vempar.progress import Progress
+from vempar.stopwatch import Stopwatch
+from vempar.system.batches import Batch, Schedule
+from vempar.system.boundary import Constraints, NaturalTerm
+from vempar.system.condensation import Recovery, condense
+from vempar.system.dofs import Equations
+from vempar.system.linear import LinearSystem
+from vempar.system.local import entries_per_point, local_system
+
+
+@dataclass(frozen=True)
+class _TestedRows:
+    """Rows (R, n) of blocks with dofs (B, n), at the tested dofs ``dofs[blocks, places]``."""
+
+    dofs: Ints
+    blocks: Ints
+    places: Ints
+    rows: Floats
+
+
+class Assembly:
+    """Fills a system with the free dofs' equations, and keeps what is needed once they are solved.
+
+    Attributes:
+        load, lift: over this rank's dofs, its share of F, and of A times the prescribed values.
+        centroid: (cells, 3), whitening: (cells, 3, 3), volume and diameter: (cells,), as in `OrthonormalBasis`.
+    """
+
+    def __init__(self, system: LinearSystem, equations: Equations, constraints: Constraints) -> None:
+        self.system, self.equations, self.constraints = system, equations, constraints
+        self.load, self.lift = np.zeros((2, equations.dofs.count + 1))
+        cells = len(equations.dofs.mesh.cells)
+        self.centroid, self.whitening = np.empty((cells, 3)), np.empty((cells, 3, 3))
+        self.volume, self.diameter = np.empty((2, cells))
+        self.recoveries: list[Recovery] = []
+        self._interior_energy = 0.0
+        self._tested: list[_TestedRows] = []
+
+    def add_cells(
+        self, schedule: Schedule, problem: BoundProblem, method: Method, clock: Stopwatch, progress: Progress
+    ) -> None:
+        mesh, done = schedule.mesh, 0
+        with clock("local"), _breakdown_explained(method):
+            for batch in schedule.batches(method, entries_per_point(problem, method.degree)):
+                matrices, loads = local_system(mesh, batch, problem, method)
+                with clock("assemble"):
+                    self._add_batch(batch, matrices, loads)
+                progress.update("cell matrices", done := done + len(loads), len(mesh.cells))
+
+    def add_faces(self, terms: list[NaturalTerm]) -> None:
+        for term in terms:
+            self._add(term.dofs, term.matrix, term.load)
+
+    def right_hand_side(self) -> Floats:
+        """(equations on this rank,). Collective."""
+        return self.equations.dofs.sum(self.load - self.lift)[self.equations.owned]
+
+    def residuals(self, values: Floats) -> Floats:
+        """Over the dofs, A u - F where they are tested and 0 elsewhere, for a solution u. Collective."""
+        residuals = -self.load * self.constraints.tested
+        for kept in self._tested:
+            products = np.einsum("rn,rn->r", kept.rows, values[kept.dofs][kept.blocks])
+            np.add.at(residuals, kept.dofs[kept.blocks, kept.places], products)
+        return self.equations.dofs.sum(residuals)
+
+    def energy(self, values: Floats) -> float:
+        """uᵀ A u for a solution u, cell moments included, without A: it equals F on the free dofs. Collective."""
+        free = values - self.constraints.values
+        return self.equations.comm.sum(float(free @ self.load + values @ self.lift + self._interior_energy))
+
+    def _add_batch(self, batch: Batch, matrices: Floats, loads: Floats) -> None:
+        dofs, elements, cells = self.equations.dofs.of_cells(batch.layout), batch.elements, batch.layout.cells
+        basis = elements.basis
+        self.centroid[cells], self.whitening[cells] = batch.centroid.T, basis.whitening
+        self.volume[cells], self.diameter[cells] = basis.measure, basis.diameter
+        condensed, condensed_loads, interior = condense(matrices, loads, dofs.shape[1])
+        self._add(dofs, condensed, condensed_loads)
+        self._interior_energy += np.vdot(interior.particular, loads[:, dofs.shape[1] :])
+        self.recoveries.append(Recovery(cells, dofs, interior, elements.projector, basis.C, elements.change))
+
+    def _add(self, dofs: Ints, matrices: Floats | None, loads: Floats) -> None:
+        np.add.at(self.load, dofs.ravel(), loads.ravel())
+        if matrices is None:
+            return
+        self.system.add(self.equations.numbers[dofs], matrices)
+        blocks, places = np.nonzero(self.constraints.tested[dofs])
+        if len(blocks):
+            self._tested.append(_TestedRows(dofs, blocks, places, matrices[blocks % len(matrices), places]))
+            np.add.at(self.lift, dofs.ravel(), apply(matrices, self.constraints.values[dofs]).ravel())
+
+
+@contextmanager
+def _breakdown_explained(method: Method) -> Iterator[None]:
+    try:
+        yield
+    except np.linalg.LinAlgError:
+        raise SolverError(
+            f"the cell matrices broke down at degree {method.degree} with the {method.basis} basis and "
+            f"{method.stabilization}: a cell is degenerate, or the variant is too ill-conditioned"
+        ) from None
