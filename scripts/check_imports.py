@@ -9,7 +9,10 @@ from pathlib import Path
 # From the bottom up. A module may import from its own layer and those below.
 LAYERS = [
     ["partition"],
-    [f"vempar.{name}" for name in ("arrays", "choices", "errors", "files", "launcher", "progress")],
+    [
+        f"vempar.{name}"
+        for name in ("arrays", "choices", "errors", "files", "launcher", "progress", "signals")
+    ],
     ["vempar.mesh"],
     ["vempar.formats"],
     ["vempar.element"],

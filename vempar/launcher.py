@@ -17,12 +17,12 @@ from vempar.errors import InputError
 _EVERYWHERE = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    # Open MPI's banners about a non-zero exit would bury the message that explains it.
-    "OMPI_MCA_orte_execute_quiet": "1",
-    "PRTE_MCA_prte_execute_quiet": "1",
     "OMP_NUM_THREADS": "1",
 }
 _ON_A_WORKSTATION = {
+    # Open MPI's banners about a non-zero exit would bury the message that explains it.
+    "OMPI_MCA_orte_execute_quiet": "1",
+    "PRTE_MCA_prte_execute_quiet": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     # Bound ranks of two jobs would all land on the first cores.
@@ -32,13 +32,14 @@ _ON_A_WORKSTATION = {
     # Probing for fast networks, which one host does not use, doubles the start-up time.
     "OMPI_MCA_pml": "ob1",
 }
-_JOB_VARIABLES = ("SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID")
+# In a batch job, or with a launcher of the user's own, the site knows best.
+_SIGNS_OF_A_SITE = ("MPIEXEC", "SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID")
 
 
 def launch_environment() -> dict[str, str]:
     """The environment for mpiexec. Whatever the user has set stays as it is."""
-    in_batch_job = any(name in os.environ for name in _JOB_VARIABLES)
-    return {**_EVERYWHERE, **({} if in_batch_job else _ON_A_WORKSTATION), **os.environ}
+    on_a_site = any(os.environ.get(name) for name in _SIGNS_OF_A_SITE)
+    return {**_EVERYWHERE, **({} if on_a_site else _ON_A_WORKSTATION), **os.environ}
 
 
 def find_mpiexec() -> list[str] | None:
