@@ -9,18 +9,15 @@ from pathlib import Path
 # From the bottom up. A module may import from its own layer and those below.
 LAYERS = [
     ["partition"],
-    [
-        f"vempar.{name}"
-        for name in ("arrays", "choices", "errors", "files", "launcher", "progress", "signals")
-    ],
+    ["vempar.arrays", "vempar.choices", "vempar.errors"],
+    ["vempar.files", "vempar.launcher", "vempar.progress", "vempar.signals", "vempar.stopwatch"],
     ["vempar.mesh"],
     ["vempar.formats"],
     ["vempar.element"],
     ["vempar.problem"],
     ["vempar.system"],
-    ["vempar.solution"],
     ["vempar.results"],
-    ["vempar.report", "vempar.solver"],
+    ["vempar.inspection", "vempar.solver"],
     ["vempar.doctor"],
     ["vempar.studies"],
     ["vempar.cli"],

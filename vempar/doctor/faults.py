@@ -78,8 +78,9 @@ def _launcher_faults(findings: Findings) -> Iterator[str]:
         yield fault
     elif launcher and {_family(mpi["library"]), _family(launcher["version"])} == {"Open MPI", "MPICH"}:
         yield (
-            f"{launcher['path']} belongs to {_family(launcher['version'])}, but mpi4py uses {mpi['library']}, "
-            "so each process would be alone in its own MPI world. Put the right mpiexec first on PATH"
+            f"{launcher['path']} belongs to {_family(launcher['version'])}, but mpi4py uses "
+            f"{mpi['library']}, so each process would be alone in its own MPI world. "
+            "Put the right mpiexec first on PATH"
         )
 
 
