@@ -139,6 +139,12 @@ def cell_diameters(mesh: Mesh) -> Floats:
     return norm((high - low).T)
 
 
+def bounding_box(mesh: Mesh) -> Floats:
+    """(2, 3): the lowest and highest coordinates on any rank. Collective."""
+    low, high = mesh.points.min(axis=0, initial=np.inf), mesh.points.max(axis=0, initial=-np.inf)
+    return np.stack([mesh.comm.min(low), mesh.comm.max(high)])
+
+
 def cell_thicknesses(mesh: Mesh, measures: FaceMeasures) -> Floats:
     """(cells,): six volumes over the surface. That is a cube's side, and three times a thin plate's height."""
     surfaces = mesh.cells.sum(measures.fan_areas[mesh.cells.values])

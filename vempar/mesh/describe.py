@@ -1,0 +1,47 @@
+"""The counts and measures that describe a mesh, the same on any number of ranks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from vempar.mesh.geometry import bounding_box, cell_volumes, measure_faces
+from vempar.mesh.mesh import Mesh
+from vempar.mesh.quality import measure_quality
+from vempar.mesh.topology import Topology
+
+
+def describe_mesh(mesh: Mesh) -> dict[str, Any]:
+    """Plain numbers and text, ready for JSON. Collective."""
+    comm, topology = mesh.comm, Topology(mesh)
+    owned = topology.face_sharing.owned
+    areas, volumes = measure_faces(mesh.points, mesh.faces).areas * owned, cell_volumes(mesh)
+    unnamed = topology.on_boundary.copy()
+    for faces in mesh.boundaries.values():
+        unnamed[faces] = False
+
+    def count(flags: np.ndarray) -> int:
+        return comm.sum(int(np.count_nonzero(flags)))
+
+    def total(values: np.ndarray) -> float:
+        return comm.sum(float(values.sum()))
+
+    return {
+        "cells": comm.sum(len(mesh.cells)),
+        "faces": count(owned),
+        "edges": count(topology.edge_sharing.owned),
+        "points": count(topology.point_sharing.owned),
+        "volume": total(volumes),
+        "bounding_box": bounding_box(mesh).tolist(),
+        "boundary_faces": count(topology.on_boundary),
+        "boundary_area": total(areas[topology.on_boundary]),
+        "unnamed_boundary_faces": count(unnamed),
+        "boundaries": {name: count(owned[faces]) for name, faces in mesh.boundaries.items()},
+        "boundary_areas": {name: total(areas[faces]) for name, faces in mesh.boundaries.items()},
+        "regions": {name: comm.sum(len(cells)) for name, cells in mesh.regions.items()},
+        "region_volumes": {name: total(volumes[cells]) for name, cells in mesh.regions.items()},
+        "cell_data": {name: list(values.shape[1:]) for name, values in mesh.cell_data.items()},
+        "quality": measure_quality(mesh),
+        "repairs": list(mesh.repairs),
+    }

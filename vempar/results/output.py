@@ -1,0 +1,116 @@
+"""Write a solution for ParaView."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from partition import Communicator
+from vempar.errors import InputError
+from vempar.formats.grid import Arrays, Grid, beside, polyhedral_grid
+from vempar.formats.write import check_path
+from vempar.formats.write_pvtu import write_pvtu
+from vempar.formats.write_vtu import write_vtu
+from vempar.mesh.checks import checked_cell_data
+from vempar.mesh.distribute import gather_mesh
+from vempar.mesh.mesh import Mesh
+from vempar.results.sampling import gather_samples, sampled_grid
+
+if TYPE_CHECKING:
+    from vempar.results.solution import Solution
+
+MAX_SAMPLES = 32
+MAX_TETRAHEDRA_PER_FILE = 40_000_000
+_CELLS_PER_BATCH = 4096
+
+
+def check_output(path: str | Path, comm: Communicator, samples: int = 0) -> bool:
+    """Refuse, before the solve, what could not be written. True if every rank is to write. Collective."""
+    if not (isinstance(samples, Integral) and 0 <= samples <= MAX_SAMPLES):
+        raise InputError(f"samples must be a whole number from 0 to {MAX_SAMPLES}, not {samples!r}")
+    return check_path(path, (".vtu", ".pvtu"), comm) == ".pvtu"
+
+
+def write_solution(
+    solution: Solution, path: str | Path, *, samples: int = 0, cell_data: Mapping[str, Any] | None = None
+) -> None:
+    """Write a .vtu through rank 0, or a .pvtu with a piece from each rank. Collective.
+
+    Args:
+        samples: 0 writes the polyhedra. N fills them with tetrahedra whose edges are cut into N.
+        cell_data: further arrays (cells, ...) on this rank's cells.
+    """
+    comm = solution.mesh.comm
+    in_pieces = check_output(path, comm, samples)
+    with comm.agree():
+        arrays = _cell_arrays(solution, cell_data)
+    grid = (
+        _sampled(solution, arrays, samples, in_pieces) if samples else _polyhedra(solution, arrays, in_pieces)
+    )
+    if in_pieces:
+        write_pvtu([(comm.rank, grid)], Path(path), comm)
+        return
+    with comm.agree():
+        if comm.rank == 0:
+            write_vtu(grid, Path(path))
+
+
+def _cell_arrays(solution: Solution, more: Mapping[str, Any] | None) -> Arrays:
+    mesh = solution.mesh
+    arrays = {} if solution.cell_errors is None else {"error": solution.cell_errors}
+    arrays |= checked_cell_data(more, len(mesh.cells))
+    return arrays | {
+        "region": _region_numbers(mesh),
+        "rank": np.full(len(mesh.cells), mesh.comm.rank, np.int32),
+    }
+
+
+def _region_numbers(mesh: Mesh) -> NDArray[np.int32]:
+    """(cells,): the place in ``mesh.regions`` of the first region that holds the cell, or -1."""
+    numbers = np.full(len(mesh.cells), -1, np.int32)
+    for number, cells in reversed(list(enumerate(mesh.regions.values()))):
+        numbers[cells] = number
+    return numbers
+
+
+def _at_centroids(solution: Solution) -> Arrays:
+    count = len(solution.mesh.cells)
+    values, gradients = np.empty(count), np.empty((count, 3))
+    for start in range(0, count, _CELLS_PER_BATCH):
+        cells = np.arange(start, min(start + _CELLS_PER_BATCH, count))
+        centroids = solution.l2_projection.centroid[cells].T[:, :, None]
+        values[cells] = solution.l2_projection.values(cells, centroids)[:, 0]
+        gradients[cells] = solution.energy_projection.gradients(cells, centroids)[:, :, 0].T
+    return {"solution": values, "gradient": gradients}
+
+
+def _polyhedra(solution: Solution, arrays: Arrays, in_pieces: bool) -> Grid:
+    mesh, values = solution.mesh, solution.point_values
+    mesh = replace(mesh, cell_data=beside(_at_centroids(solution) | arrays, mesh.cell_data))
+    if not in_pieces:
+        shares = mesh.comm.gather((mesh.point_ids, values))
+        mesh = gather_mesh(mesh)
+        values = np.empty(len(mesh.points))
+        for ids, share in shares:
+            values[np.searchsorted(mesh.point_ids, ids)] = share
+    return polyhedral_grid(mesh, {"solution": values})
+
+
+def _sampled(solution: Solution, arrays: Arrays, samples: int, in_pieces: bool) -> Grid:
+    mesh, comm = solution.mesh, solution.mesh.comm
+    tetrahedra = int((mesh.faces.counts[mesh.cells.values] - 2).sum()) * int(samples) ** 3
+    tetrahedra = comm.max(tetrahedra) if in_pieces else comm.sum(tetrahedra)
+    if tetrahedra > MAX_TETRAHEDRA_PER_FILE:
+        raise InputError(
+            f"{samples} samples would put {tetrahedra:,} tetrahedra in one file, and the limit is "
+            f"{MAX_TETRAHEDRA_PER_FILE:,}: take fewer, or write a .pvtu from more ranks"
+        )
+    with comm.agree():
+        grid = sampled_grid(solution, samples, beside(arrays | {"cell": mesh.cell_ids}, mesh.cell_data))
+    return grid if in_pieces else gather_samples(grid, comm)

@@ -1,0 +1,118 @@
+"""Draw a cut through a solution. Each pixel holds the value of its own cell's polynomial."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from partition import Communicator
+from vempar.arrays import Floats, Ints
+from vempar.files import atomic_write
+from vempar.formats.write import check_path
+from vempar.mesh.section import Plane, Section, covered_pixels, cut_mesh, linear_form, parse_plane, spread
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from vempar.results.solution import Solution
+
+_EXTENSIONS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_PIXELS = 900  # along the longer side
+_MAX_ASPECT = 6  # a longer cut is stretched to this
+_RUN, _RUNS_PER_BATCH = 16, 2048
+_INK = "#14161f"
+
+
+def check_plot(path: str | Path, comm: Communicator, plane: str | None = None) -> None:
+    """Refuse, before the solve, a picture that could not be written or a plane that cannot be read. Collective."""
+    check_path(path, _EXTENSIONS, comm)
+    if plane is not None:
+        parse_plane(plane)
+
+
+def plot_slice(solution: Solution, path: str | Path, plane: str | None = None) -> None:
+    """Draw the solution and the cells' outlines on a plane such as "x", "z=0.5" or "x+y=1". Collective."""
+    comm = solution.mesh.comm
+    check_plot(path, comm, plane)
+    section = cut_mesh(solution.mesh, plane)
+    image, bounds = sample_section(solution, section)
+    outlines, cells = comm.gather(section.segments), comm.sum(len(np.unique(section.cells)))
+    with comm.agree():
+        if comm.rank == 0:
+            figure = _draw(image, bounds, np.concatenate(outlines), cells, section.plane, solution.degree)
+            with atomic_write(path) as temporary:
+                figure.savefig(temporary, format=Path(path).suffix[1:].lower(), bbox_inches="tight")
+
+
+def sample_section(solution: Solution, section: Section, pixels: int = _PIXELS) -> tuple[Floats, Floats]:
+    """The image (rows, columns), NaN outside the mesh and whole on rank 0, and its corners (2, 2). Collective."""
+    comm, ends = solution.mesh.comm, section.segments.reshape(-1, 2)
+    low, high = comm.min(ends.min(axis=0, initial=np.inf)), comm.max(ends.max(axis=0, initial=-np.inf))
+    shape = np.rint(pixels * np.maximum((high - low) / (high - low).max(), 1 / _MAX_ASPECT)).astype(np.int64)
+    steps = (high - low) / shape
+    origin = low + steps / 2
+    cells, rows, columns, inside = _equal_runs(*covered_pixels(section, origin, steps))
+    values = np.empty(columns.shape)
+    for start in range(0, len(cells), _RUNS_PER_BATCH):
+        batch = slice(start, start + _RUNS_PER_BATCH)
+        points = section.plane.lift(origin[0] + steps[0] * columns[batch], origin[1] + steps[1] * rows[batch])
+        values[batch] = solution.l2_projection.values(cells[batch], points)
+    image = np.full(shape[::-1], np.nan)
+    for places, part in comm.gather(((rows * shape[0] + columns)[inside], values[inside])):
+        image.flat[places] = part
+    return image, np.stack([low, high])
+
+
+def _equal_runs(cells: Ints, rows: Ints, starts: Ints, lengths: Ints) -> tuple[Ints, Ints, Ints, np.ndarray]:
+    """Runs of one length: cells (B,), rows (B, 1), columns (B, length), and which columns are no padding."""
+    run, part = spread(np.zeros_like(starts), -(-lengths // _RUN))
+    offsets = _RUN * part[:, None] + np.arange(_RUN)
+    return cells[run], rows[run, None], starts[run, None] + offsets, offsets < lengths[run, None]
+
+
+def _draw(image: Floats, bounds: Floats, outlines: Floats, cells: int, plane: Plane, degree: int) -> Figure:
+    # A figure made without pyplot needs no display, and leaves the user's backend alone.
+    from matplotlib.collections import LineCollection
+    from matplotlib.figure import Figure
+
+    height, width = image.shape
+    figure = Figure(figsize=(6, 6), dpi=150)
+    side, wide = 0.8 / max(image.shape), width > 1.8 * height
+    axes = figure.add_axes((0.1, 0.1, side * width, side * height))
+    low, high = _colour_range(image)
+    extent = (bounds[0, 0], bounds[1, 0], bounds[0, 1], bounds[1, 1])
+    colours = axes.imshow(image, "viridis", vmin=low, vmax=high, origin="lower", extent=extent, aspect="auto")
+    if np.nanmin(image) == low:
+        levels = np.linspace(low, high, 14)[1:-1]
+        axes.contour(image, levels, origin="lower", extent=extent, colors="white", linewidths=0.45, alpha=0.55,
+                     linestyles="solid")  # fmt: skip
+    weight = float(np.clip(7 / np.sqrt(cells), 0.08, 0.8))
+    lines = list(np.unique(outlines, axis=0))
+    axes.add_collection(
+        LineCollection(lines, colors=_INK, linewidths=weight, capstyle="round", clip_on=False)
+    )
+
+    axes.set(
+        xlim=extent[:2], ylim=extent[2:], xlabel=linear_form(plane.axes[0]), ylabel=linear_form(plane.axes[1])
+    )
+    shown, true = width / height, np.divide(*(bounds[1] - bounds[0]))
+    scale = "" if np.isclose(shown, true, rtol=0.02, atol=0) else ", not to scale"
+    axes.set_title(f"u on {plane}   (degree {degree}{scale})", loc="left", fontsize=11)
+    axes.spines[:].set_visible(False)
+    axes.tick_params(labelsize=9, color="0.6")
+    axes.locator_params(axis="x", nbins=max(1, round(6 * width / max(image.shape))))
+    place = (0.1, -0.03, 0.8, 0.025) if wide else (0.13 + side * width, 0.1, 0.03, side * height)
+    bar = figure.colorbar(colours, figure.add_axes(place), orientation="horizontal" if wide else "vertical")
+    bar.ax.spines[:].set_visible(False)
+    bar.ax.tick_params(labelsize=9, color="0.6")
+    return figure
+
+
+def _colour_range(image: Floats) -> tuple[float, float]:
+    """Widened for a constant, so that rounding noise is not drawn as a pattern."""
+    low, high = float(np.nanmin(image)), float(np.nanmax(image))
+    size = max(abs(low), abs(high))
+    margin = 0.0 if high - low > 1e-9 * size else 0.05 * size or 1.0
+    return low - margin, high + margin
