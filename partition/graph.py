@@ -18,10 +18,10 @@ _PACKAGES = ("ptscotch", "parmetis")
 _TOTAL_WEIGHT = 2**29  # the packages add weights up in 32 bits
 
 
-def graph_package() -> str | None:
+def graph_package(comm: Communicator | None = None) -> str | None:
     """The partitioning package that PETSc has, or None if there is no such package or no PETSc."""
     try:
-        petsc = load_petsc()
+        petsc = load_petsc(comm)
     except ImportError:
         return None
     return next((name for name in _PACKAGES if petsc.Sys.hasExternalPackage(name)), None)

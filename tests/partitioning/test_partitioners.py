@@ -103,7 +103,7 @@ def test_a_partitioner_that_is_not_there_is_refused(comm, monkeypatch):
     mesh = load_mesh("cube:2", comm=comm)
     with pytest.raises(InputError, match="unknown partitioner 'metis'"):
         distribute(mesh, mesh.cells.counts, "metis")
-    monkeypatch.setattr(distribution, "graph_package", lambda: None)
+    monkeypatch.setattr(distribution, "graph_package", lambda comm: None)
     with pytest.raises(InputError, match="PT-Scotch or ParMETIS"):
         distribute(mesh, mesh.cells.counts, "graph")
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable
 
-from vempar.choices import MAX_DEGREE
+from vempar.choices import MAX_DEGREE, PARTITIONERS
 
-PARTITIONERS = ("geometric", "graph")
 MESH_HELP = "a mesh file or folder, or cube:N, cube:NxMxK, voronoi:N, random:N or collapsing:K"
 
 

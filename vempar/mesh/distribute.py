@@ -10,6 +10,7 @@ from partition import Communicator, SerialCommunicator, Sharing
 from partition.bisection import bisect
 from partition.graph import edges_across, graph_package, partition_graph
 from vempar.arrays import Floats, Ints
+from vempar.choices import PARTITIONERS, choose
 from vempar.errors import InputError
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.pieces import join_pieces, outer_faces, select_cells, without_cells
@@ -54,7 +55,8 @@ def distribute(mesh: Mesh, weights: Floats, partitioner: str = "geometric") -> t
 def assign_parts(mesh: Mesh, weights: Floats, parts: int, partitioner: str = "geometric") -> Ints:
     """The part (cells,) of each cell, for any number of parts. Some may stay empty. Collective."""
     comm = mesh.comm
-    _check_partitioner(partitioner)
+    partitioner = choose("partitioner", partitioner, PARTITIONERS)
+    _check_installed(partitioner, comm)
     if parts == 1:
         return np.zeros(len(mesh.cells), np.int64)
     weights = np.asarray(weights, float)
@@ -105,10 +107,8 @@ def _same_ranks(first: Communicator, second: Communicator) -> bool:
     return second.mpi is not None and MPI.Comm.Compare(first.mpi, second.mpi) in (MPI.IDENT, MPI.CONGRUENT)
 
 
-def _check_partitioner(partitioner: str) -> None:
-    if partitioner not in ("geometric", "graph"):
-        raise InputError(f"unknown partitioner {partitioner!r}: use 'geometric' or 'graph'")
-    if partitioner == "graph" and graph_package() is None:
+def _check_installed(partitioner: str, comm: Communicator) -> None:
+    if partitioner == "graph" and graph_package(comm) is None:
         raise InputError(
             "the graph partitioner needs petsc4py (the 'parallel' extra) and a PETSc built with PT-Scotch or "
             "ParMETIS; the geometric one needs neither"

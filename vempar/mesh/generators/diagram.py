@@ -12,6 +12,7 @@ operations in the same order, so that all blocks that have the corner agree to t
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
@@ -70,10 +71,10 @@ class Diagram:
         volumes = _dot(feet[:, rows], _cross(spokes, following))
         # Multiples of a quantum add up exactly, so the order of the sums, which varies, has no effect.
         volume = self.faces.sum(_quantized(volumes))
-        moments = [self.faces.sum(_quantized(volumes * part)) for part in spokes + following]
-        moments = np.array(moments) + _quantized(volume * feet)
+        parts = [self.faces.sum(_quantized(volumes * part)) for part in np.add(spokes, following)]
+        moments = np.array(parts) + _quantized(volume * feet)
         # The second site's cones are the mirror images of the first's.
-        mirrored = moments - _quantized(2 * feet * _dot(moments, normals) / _dot(feet, normals))
+        mirrored = moments - _quantized(feet * (2 * _dot(moments, normals) / _dot(feet, normals)))
         totals = np.array(
             [
                 np.bincount(first, near, sites) + np.bincount(second, far, sites)
@@ -133,9 +134,26 @@ def _planes(seeds: Floats, first: Ints, second: Ints) -> tuple[Floats, Floats]:
     return normals, offsets
 
 
+def _corner_planes(seeds: Floats, sites: Ints) -> list[tuple[Floats, Floats]]:
+    """Three planes through each corner, about its first seed.
+
+    Each seed is set against the nearest one before it. The face between two close seeds would be warped
+    if it followed only from their two nearly equal planes against a far one.
+    """
+    planes = [_planes(seeds, sites[:, 0], sites[:, other]) for other in (1, 2, 3)]
+    spokes = [normals.copy() for normals, _ in planes]
+    for earlier, later in combinations(range(3), 2):
+        normals, offsets = planes[later]
+        between = spokes[later] - spokes[earlier]
+        nearer = (_dot(between, between) < _dot(normals, normals)) & (sites[:, later + 1] < len(seeds))
+        np.copyto(normals, between, where=nearer)
+        np.copyto(offsets, _dot(between, spokes[later] + spokes[earlier]) / 2, where=nearer)
+    return planes
+
+
 def _corners(seeds: Floats, sites: Ints) -> tuple[Floats, Bools]:
     """Positions (3, corners), and whether the sites' order is right-handed."""
-    planes = [_planes(seeds, sites[:, 0], sites[:, other]) for other in (1, 2, 3)]
+    planes = _corner_planes(seeds, sites)
     cofactors = [_cross(planes[row - 2][0], planes[row - 1][0]) for row in range(3)]
     determinants = _dot(planes[0][0], cofactors[0])
     if not determinants.all():
