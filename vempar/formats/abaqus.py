@@ -20,6 +20,8 @@ _NODES = re.compile(r"^\*node[ \t]*(?:,.*)?\n([^*]*)", _FLAGS)
 _INSTANCE = re.compile(r"^\*instance.*\n(\s*[-+.\d])?", _FLAGS)
 _MORE_TYPES = {
     "C3D5": "pyramid",
+    "C3D13": "pyramid13",
+    "C3D15": "wedge15",
     "C3D27": "hexahedron27",
     "CPS6": "triangle6",
     "CPS8": "quad8",

@@ -72,17 +72,18 @@ class Elements:
             return
         places = np.arange(len(tags)) if among is None else among
         for tag, members in members_by_tag(tags[places].astype(np.int64)).items():
-            if tag or tags.any():  # Writers fill in zeros where there are no tags.
+            if tag or tags[places].any():  # Writers fill in zeros where there are no tags.
                 self.groups.append(((names or {}).get(tag, str(tag)), places[members]))
 
-    def merge_repeats(self) -> None:
-        """Make one solid of those with the very same nodes, in all their groups."""
+    def merge_repeats(self) -> Ints:
+        """Make one solid of those with the very same nodes. Returns the place that stands for each place."""
         original = np.arange(self.count)
         for shape, nodes, places in self._by_shape():
             _, first, same = np.unique(nodes, axis=0, return_index=True, return_inverse=True)
             original[places] = places[first[same.ravel()]]
             self._solids[shape] = [(nodes[first], places[first])]
         self.groups = [(name, original[places]) for name, places in self.groups]
+        return original
 
     def raw_mesh(self) -> RawMesh:
         blocks = [(*shape_faces(shape, nodes), places) for shape, nodes, places in self._by_shape()]

@@ -59,7 +59,7 @@ def _table(path: Path) -> _Table:
         raise InputError("the header row, which starts with Id, is missing")
     labels = [name for name in re.findall(r"\w+", header[0].lower()) if name in _LABELS]
     # A comma that does not separate fields is a spreadsheet's decimal comma.
-    text = text.translate(str.maketrans({",": ".", '"': " ", "'": " "} | {header[1]: " "}))
+    text = text.translate(str.maketrans(",\"'" + header[1], ".   "))
     return _Table(labels, len(_ROW.findall(text, header.end())), Numbers.parse(text, header.end()))
 
 

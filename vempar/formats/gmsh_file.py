@@ -30,6 +30,11 @@ class GmshFile:
         if version != "4.1" and not version.startswith("2"):
             raise InputError(f"Gmsh's format {version} is not supported: {_RESAVE}")
         self.has_entities, self.binary = version == "4.1", header[1] == b"1"
+        if not self.binary:  # Some sections are read line by line.
+            self.sections = {
+                name: [re.sub(rb"\n\s*\n", b"\n", body.lstrip()) for body in bodies]
+                for name, bodies in self.sections.items()
+            }
         self.types = {"int": np.dtype("i4"), "size": np.dtype(f"i{int(header[2])}"), "real": np.dtype("f8")}
 
     def body(self, name: str) -> bytes:
@@ -41,7 +46,7 @@ class GmshFile:
         """The file with only its nodes and elements, once their counts are known to be possible."""
         parts = []
         for name in ("MeshFormat", "Nodes", "Elements"):
-            body = self.body(name) if self.binary else re.sub(rb"\n\s*\n", b"\n", self.body(name).lstrip())
+            body = self.body(name)
             if name != "MeshFormat":
                 self._check_count(name, body)
             parts += [f"${name}\n".encode(), body, f"$End{name}\n".encode()]
@@ -89,6 +94,13 @@ class GmshFile:
             if name in self.sections:
                 tags.update(_entities(_Cursor(self, self.body(name)), name != "Entities"))
         return tags
+
+    def neper_sides(self) -> Iterator[tuple[str, Ints]]:
+        """The nodes, from 0, on each side in $Fasets, which Neper adds. A row is an element and its nodes."""
+        text = self.sections.get("Fasets", [b""])[0].decode(errors="replace")
+        for name, rows in re.findall(r"^([^\W\d]\S*)\s+\d+\n([\d\s]*)", text, re.MULTILINE):
+            nodes = Numbers.parse(re.sub(r"^ *\d+", "", rows, flags=re.MULTILINE)).values
+            yield name, whole(nodes, "$Fasets") - 1
 
     def element_ids(self, shapes: list[tuple[int, int]]) -> Ints:
         """The id of each element, given the (elements, nodes) of each block."""

@@ -11,6 +11,7 @@ import pickle
 import signal
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -21,21 +22,24 @@ Result = TypeVar("Result")
 
 # What a reader may use: a base, and a share for each byte, ample for well-compressed files.
 MEMORY_BASE, MEMORY_PER_BYTE = 2**30, 2000
-SECONDS_BASE, SECONDS_PER_BYTE = 5, 2e-5
+SECONDS_BASE, SECONDS_PER_BYTE = 10, 2e-5
 
 _START = f"import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); import {__name__} as m; m.serve()"
+_ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONUTF8": "1"}
 _DAMAGED = "the file is damaged or cut short"
 
 
 def isolated(reader: Callable[..., Result], *arguments: Any, size: int) -> Result:
     """``reader(*arguments)``, with memory and time in proportion to `size` bytes of input."""
-    child = subprocess.run(
-        [sys.executable, "-P", "-c", _START],
-        input=pickle.dumps(sys.path) + pickle.dumps((reader, arguments, size)),
-        capture_output=True,
-        env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONUTF8": "1"},
-        check=False,
-    )
+    limits = MEMORY_BASE + MEMORY_PER_BYTE * size, SECONDS_BASE + SECONDS_PER_BYTE * size
+    with tempfile.TemporaryDirectory(prefix="vempar-") as scratch:  # Removed even if the reader crashes.
+        child = subprocess.run(
+            [sys.executable, "-P", "-c", _START],
+            input=pickle.dumps(sys.path) + pickle.dumps((reader, arguments, limits)),
+            capture_output=True,
+            env=os.environ | _ENVIRONMENT | {"TMPDIR": scratch},
+            check=False,
+        )
     if child.returncode:
         raise InputError(_cause_of_death(child.returncode, child.stderr))
     result = pickle.loads(child.stdout)
@@ -48,8 +52,8 @@ def serve() -> None:
     """The other process: take a call from stdin, and put its result or its refusal on stdout."""
     answer = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    reader, arguments, size = pickle.load(sys.stdin.buffer)
-    _limit(size)
+    reader, arguments, limits = pickle.load(sys.stdin.buffer)
+    _limit(*limits)
     try:
         result = reader(*arguments)
     except (Exception, SystemExit) as error:
@@ -72,14 +76,14 @@ def explain(error: BaseException) -> InputError:
     return InputError(f"{_DAMAGED}, or is a variant of its format that is not supported ({detail[:200]})")
 
 
-def _limit(size: int) -> None:
+def _limit(memory: int, seconds: float) -> None:
     with suppress(ImportError):  # Windows has no such limits.
         import resource
 
         limits = {
             resource.RLIMIT_CORE: 0,
-            resource.RLIMIT_DATA: MEMORY_BASE + MEMORY_PER_BYTE * size,
-            resource.RLIMIT_CPU: int(sum(os.times()[:2]) + SECONDS_BASE + SECONDS_PER_BYTE * size),
+            resource.RLIMIT_DATA: memory,
+            resource.RLIMIT_CPU: int(sum(os.times()[:2]) + seconds),
         }
         for kind, limit in limits.items():
             with suppress(ValueError, OSError):  # A lower limit is in force already.

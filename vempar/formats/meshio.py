@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,6 +57,8 @@ _MED_POLYHEDRA = (
 
 def mesh_from_meshio(mesh: Any) -> Mesh:
     """Check and repair a `meshio.Mesh`. Its sets and tags name regions and boundaries."""
+    if not hasattr(mesh, "cell_sets"):
+        raise InputError(f"expected a meshio.Mesh, not {type(mesh).__name__}; for a file, use read_mesh")
     return convert_meshio(mesh).build()
 
 
@@ -64,16 +68,26 @@ def read_meshio(path: Path, name: str | None = None) -> RawMesh:
     return isolated(parse_meshio, path, name, size=sum(file.stat().st_size for file in (path, *companions)))
 
 
+def read_fluent(path: Path) -> RawMesh:
+    """meshio finds cells only where the file lists their nodes, and Fluent's own files list just faces."""
+    with suppress(InputError):
+        if len((raw := read_meshio(path, "ansys")).cells):
+            return raw
+    raise InputError("no cells could be read from this Fluent mesh: convert it with fluent3DMeshToFoam")
+
+
 def parse_meshio(path: Path, name: str) -> RawMesh:
     if name in _WITH_COMPANIONS and plain_name(path).name == path.name:
         return convert_meshio(load(path, name))
     data = plain_bytes(path)
+    if name == "nastran" and b"BEGIN BULK" not in data:  # Gmsh, for one, writes the bulk data alone.
+        data = b"BEGIN BULK\n" + data
+    if name == "med" and not find_spec("h5py") and b"POE" in data:
+        raise InputError(f'{_MED_POLYHEDRA}. Other MED files need pip install "vempar[hdf5]"')
     try:
         mesh = load_bytes(data, name, plain_name(path).name.lower())
-    except (KeyError, ImportError):
-        if name == "med" and b"POE\0" in data:
-            raise InputError(_MED_POLYHEDRA) from None
-        raise
+    except KeyError as error:
+        raise InputError(_MED_POLYHEDRA) if error.args in (("POE",), ("POG",)) else error from None
     if name == "su2":
         mesh.field_data = _su2_markers(data)
     if name == "flac3d":  # Its sets count through all blocks, unlike those of every other format.
@@ -111,7 +125,7 @@ def convert_meshio(mesh: Any) -> RawMesh:
             elements.name_by_tags(_tag_names(mesh, dimension), np.concatenate(blocks))
     elements.groups += [*_cell_sets(mesh, places), *_med_groups(mesh, elements)]
     raw = elements.raw_mesh()
-    _add_point_sets(raw, mesh.point_sets)
+    raw.name_faces_within(mesh.point_sets)
     return raw
 
 
@@ -167,12 +181,3 @@ def _med_groups(mesh: Any, elements: Elements) -> Iterator[tuple[str, Ints]]:
         for family, members in members_by_tag(elements.data["cell_tags"]).items():
             for name in getattr(mesh, "cell_tags", {}).get(family, ()):
                 yield name, members
-
-
-def _add_point_sets(raw: RawMesh, point_sets: dict[str, Any]) -> None:
-    """A set of nodes, which is how Abaqus and Exodus mark a side, names the faces that lie within it."""
-    for name, members in point_sets.items():
-        outside = np.isin(raw.faces.values, members, invert=True)
-        faces = np.flatnonzero(raw.faces.sum(outside.astype(int)) == 0)
-        if 0 < len(faces) < len(raw.faces):
-            raw.boundaries.setdefault(name, faces)

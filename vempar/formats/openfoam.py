@@ -8,8 +8,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from vempar.arrays import Ints, Ragged
 from vempar.errors import InputError
@@ -21,7 +19,7 @@ from vempar.formats.raw import RawMesh, from_base, gather_groups, in_range
 
 def mesh_folders(path: Path) -> list[Path]:
     """The polyMesh folder of a case, or those of its processors. `path` may be a file in either."""
-    case = path if path.is_dir() else path.parent
+    case = _case(path)
     for folder in (case, case / "polyMesh", case / "constant" / "polyMesh"):
         if any(find(folder, name) for name in ("owner", "faces", "neighbour")):
             return [folder]
@@ -33,11 +31,16 @@ def read_openfoam(path: Path) -> RawMesh:
     folders = mesh_folders(path)
     if not folders:
         raise InputError("this OpenFOAM case has no constant/polyMesh; for one region, name its own folder")
-    raw = RawMesh.concatenate([_read_piece(folder, len(folders)) for folder in folders])
+    decomposed = folders[0].is_relative_to(_case(path) / "processor0")
+    raw = RawMesh.concatenate([_read_piece(folder, len(folders) if decomposed else 0) for folder in folders])
     later = sorted(folders[0].parent.parent.glob("[0-9]*/polyMesh/owner*"))
     if later and folders[0].parent.name == "constant":
         raw.notes.append(f"the mesh in constant was read, and not the one of time {later[-1].parts[-3]}")
     return raw
+
+
+def _case(path: Path) -> Path:
+    return path if path.is_dir() else path.parent
 
 
 @contextmanager
@@ -46,7 +49,7 @@ def _opened(folder: Path, name: str) -> Iterator[FoamFile]:
         yield FoamFile(path)
 
 
-def _read_piece(folder: Path, pieces: int) -> RawMesh:
+def _read_piece(folder: Path, processors: int) -> RawMesh:
     with _opened(folder, "points") as file:
         points = file.vectors("points")
     with _opened(folder, "faces") as file:
@@ -68,7 +71,7 @@ def _read_piece(folder: Path, pieces: int) -> RawMesh:
     raw = RawMesh(points, faces, cells)
     with _opened(folder, "boundary") as file:
         patches = file.dictionaries("patches")
-        groups = list(_patch_groups(patches, len(neighbour), len(faces), pieces))
+        groups = list(_patch_groups(patches, len(neighbour), len(faces), processors))
     raw.boundaries = gather_groups([*groups, *_zones(folder, "face", len(faces))])
     raw.regions = gather_groups(_zones(folder, "cell", len(cells)))
     raw.notes = [
@@ -76,8 +79,7 @@ def _read_piece(folder: Path, pieces: int) -> RawMesh:
         for name, patch in patches
         if (kind := _word(patch, "type")).startswith("cyclic")
     ]
-    _open_baffles(raw, owner, neighbour)
-    if pieces > 1:
+    if processors:
         raw.point_ids = _addressing(folder, "point", len(raw.points))
         raw.cell_ids = _addressing(folder, "cell", len(cells))
     return raw
@@ -97,7 +99,7 @@ def _word(entries: Entries, key: str) -> str:
 
 
 def _patch_groups(
-    patches: list[tuple[str, Entries]], first: int, faces: int, pieces: int
+    patches: list[tuple[str, Entries]], first: int, faces: int, processors: int
 ) -> Iterator[tuple[str, Ints]]:
     """Each patch's faces, under its own name and those of its groups."""
     for name, patch in patches:
@@ -106,8 +108,8 @@ def _patch_groups(
             raise InputError(f"patch {name} needs whole numbers for startFace and nFaces")
         if int(count) and not first <= int(start) <= faces - int(count):
             raise InputError(f"patch {name} lies outside the boundary faces, {first} to {faces - 1}")
-        if kind.startswith("processor") and pieces > 1:
-            if _word(patch, "neighbProcNo") not in map(str, range(pieces)):
+        if kind.startswith("processor") and processors:
+            if _word(patch, "neighbProcNo") not in map(str, range(processors)):
                 raise InputError(f"patch {name} leads to a processor folder that is missing")
             continue
         # OpenFOAM itself puts a patch in a group named after its type.
@@ -134,26 +136,3 @@ def _addressing(folder: Path, kind: str, count: int) -> Ints | None:
     with _opened(folder, f"{kind}ProcAddressing") as file:
         ids = file.labels(f"{kind}s")
     return ids if len(ids) == count else None
-
-
-def _open_baffles(raw: RawMesh, owner: Ints, neighbour: Ints) -> None:
-    """Give each side of a baffle its own points, or its two boundary faces would pass for one inner face."""
-    inner = len(neighbour)
-    outer = raw.faces.take(np.arange(inner, len(owner)))
-    codes = np.random.default_rng(0).integers(2**63, size=len(raw.points))
-    _, same, copies = np.unique(outer.sum(codes[outer.values]), return_inverse=True, return_counts=True)
-    baffles = np.flatnonzero(copies[same] > 1)
-    if not len(baffles):
-        return
-    # A point gets one copy for each set of its cells that inner faces connect.
-    corners = np.flatnonzero(np.isin(raw.faces.values, outer.take(baffles).values))
-    faces, points = raw.faces.rows()[corners], raw.faces.values[corners]
-    beyond = np.concatenate([neighbour, owner[inner:]])
-    keys = np.concatenate([owner[faces], beyond[faces]]) * len(raw.points) + np.tile(points, 2)
-    nodes, ends = np.unique(keys, return_inverse=True)
-    links = coo_array((np.ones(len(corners)), tuple(ends.reshape(2, -1))), (len(nodes), len(nodes)))
-    sides = connected_components(links, directed=False)[1][ends[: len(corners)]]
-    _, first, copy = np.unique(sides, return_index=True, return_inverse=True)
-    raw.faces.values[corners] = len(raw.points) + copy
-    raw.points = np.concatenate([raw.points, raw.points[points[first]]])
-    raw.notes.append("the two sides of baffles were given points of their own, to keep them apart")

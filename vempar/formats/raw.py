@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -54,6 +54,22 @@ class RawMesh:
             notes=list(dict.fromkeys(note for piece in pieces for note in piece.notes)),
         )
 
+    def name_faces_within(self, point_sets: Mapping[str, Ints]) -> None:
+        """Make boundaries of sets of points, but not of those that hold a whole cell, or no whole face."""
+        named = []
+        for name, members in point_sets.items():
+            points_outside = self.faces.sum(np.isin(self.faces.values, members, invert=True).astype(int))
+            faces = np.flatnonzero(points_outside == 0)
+            if (
+                name not in self.boundaries
+                and len(faces)
+                and self.cells.sum(points_outside[self.cells.values]).all()
+            ):
+                self.boundaries[name] = faces
+                named.append(name)
+        if named:
+            self.notes.append(f"sets of nodes name the faces that lie wholly in them: {', '.join(named)}")
+
     def build(self) -> Mesh:
         # Imported late, because the process that runs a library's reader has no use for SciPy.
         from vempar.mesh.build import build_mesh
@@ -82,13 +98,14 @@ class RawMesh:
         )
 
     def _ids_name_places(self) -> bool:
-        """Whether there are equal ids, and only on equal points. A clip or a merge leaves stale ones."""
+        """Whether ids have something to join, and only equal points share one: a clip leaves stale ids."""
         if self.point_ids is None or not len(self.points):
             return False
         _, first, twins = np.unique(self.point_ids, return_index=True, return_inverse=True)
         with np.errstate(all="ignore"):
             gap = np.abs(self.points - self.points[first[twins]]).max()
-            return len(first) < len(twins) and bool(gap <= 1e-5 * np.ptp(self.points, axis=0).max())
+            sound = bool(gap <= 1e-5 * np.ptp(self.points, axis=0).max())
+        return sound and (self.point_pieces is not None or len(first) < len(twins))
 
 
 def _shifted(parts: list[Ragged], shifts: Ints) -> Ragged:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 from vempar.errors import InputError
@@ -13,7 +12,7 @@ from vempar.formats.fvca import read_fvca
 from vempar.formats.gedim import read_gedim
 from vempar.formats.gmsh import read_gmsh
 from vempar.formats.json import read_json
-from vempar.formats.meshio import FORMATS, read_meshio
+from vempar.formats.meshio import FORMATS, read_fluent, read_meshio
 from vempar.formats.mvem import read_mvem
 from vempar.formats.neper import read_neper
 from vempar.formats.numbers import without_comments
@@ -109,7 +108,7 @@ def _reader_for(path: Path) -> Reader:
     if start.lstrip().startswith("{"):
         return read_json
     if suffix == ".msh" and start.lstrip().startswith("("):
-        return partial(read_meshio, name="ansys")
+        return read_fluent
     if suffix == ".msh":
         raise InputError("this .msh file is neither Gmsh's (2.2 or 4.1, with $MeshFormat) nor FVCA6")
     known = " ".join(sorted({*_BY_EXTENSION, ".ele", ".msh"}))

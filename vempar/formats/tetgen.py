@@ -41,7 +41,9 @@ def read_nodes(path: Path) -> tuple[Ints, Floats]:
         require_3d(numbers.count("dimensions"))
         table = numbers.table(count, 4 + numbers.count("attributes") + numbers.count("markers"), "vertices")
         numbers.finish("vertices")
-        return whole(table[:, 0], "vertex ids"), table[:, 1:4].copy()
+        ids = whole(table[:, 0], "vertex ids")
+        Index(ids).positions(ids, "vertex")  # An id that stands twice is this file's fault.
+        return ids, table[:, 1:4].copy()
 
 
 def _add_tetrahedra(elements: Elements, numbers: Numbers, ids: Ints) -> None:

@@ -19,6 +19,7 @@ _GRIDS = ("UnstructuredGrid", "StructuredGrid", "RectilinearGrid", "ImageData")
 _XML_TYPE = r"<VTKFile[^>]*?\stype\s*=\s*[\"'](\w+)"
 _XML_COUNT = re.compile(rb"NumberOf(Points|Cells|Tuples)\s*=\s*[\"']\s*(\d{1,30})")
 _LEGACY_COUNT = re.compile(rb"\n(POINTS|CELLS(?: +\d+)?|CELL_TYPES|CELL_DATA|POINT_DATA) +(\d{1,30})")
+_ASCII_TYPES = re.compile(rb"<DataArray(?=[^>]*Name=.types[\"'])(?=[^>]*format=.ascii)[^>]*>([^<]*)")
 _BEST_COMPRESSION = 1000  # numbers in a byte
 _HDF5 = b"\x89HDF"
 
@@ -89,6 +90,7 @@ def _reader_for(data: bytes) -> Any:
             raise InputError(f"VTK's {name} is no volume mesh; in ParaView, Merge Blocks and save as .vtu")
         markup = data.partition(b"<AppendedData")[0]
         _check_counts(_XML_COUNT, markup, len(data) * (_BEST_COMPRESSION if b"compressor" in markup else 1))
+        _check_ascii_types(markup)
         if data.rfind(b"</VTKFile") < 0:
             raise InputError("the file is cut short: it does not end with </VTKFile>")
         return getattr(vtkIOXML, f"vtkXML{name}Reader")()
@@ -107,6 +109,15 @@ def _check_counts(pattern: re.Pattern[bytes], data: bytes, most: int) -> None:
     for what, count in pattern.findall(data):
         if int(count) > most:
             raise cut_short(int(count), f"entries of {what.split()[0].decode()}")
+
+
+def _check_ascii_types(markup: bytes) -> None:
+    """VTK takes NumberOfCells at its word, and would drop the cells beyond it."""
+    declared = sum(int(count) for what, count in _XML_COUNT.findall(markup) if what == b"Cells")
+    cells = (part.partition(b"</Cells>")[0] for part in markup.split(b"<Cells>")[1:])
+    listed = sum(len(values.split()) for part in cells for values in _ASCII_TYPES.findall(part))
+    if listed > declared:
+        raise InputError(f"NumberOfCells gives a count of {declared}, but {listed} cells are listed")
 
 
 def _leaves(data: Any) -> Iterator[Any]:
@@ -132,5 +143,5 @@ def _complaints_raised() -> Iterator[None]:
     yield
     if complaints := window.GetOutput().strip():
         text = complaints if isinstance(complaints, str) else complaints.decode(errors="replace")
-        first = re.sub(r"^.*line \d+\n|\S+ \(0x\w+\): |\S*vempar-\w+.mesh", "", text.split("\n\n")[0])
+        first = re.sub(r"^.*line \d+\n|\S+ \(0x\w+\): |\S*vempar-\S+", "", text.split("\n\n")[0])
         raise InputError(f"the file is damaged or cut short (VTK says: {' '.join(first.split())[:200]})")

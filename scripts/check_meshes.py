@@ -1,0 +1,75 @@
+"""Check the cells, the volume and the linear patch test of every mesh in a facts.json, on 1 and 3 ranks.
+
+usage: .venv/bin/python scripts/check_meshes.py [--folder FOLDER] [PART_OF_PATH ...]
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+from formats.public_meshes import UNSUPPORTED, faults, listed, patch_test
+from support import SHARED
+
+from partition import communicator
+from vempar.errors import VemparError
+from vempar.launcher import launch_environment, python_on_ranks
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("parts", nargs="*", default=[""], help="only the meshes with this in their path")
+    parser.add_argument("--folder", type=Path, default=SHARED / "meshes" / "public")
+    parser.add_argument("--solve", action="store_true", help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if not (args.folder / "facts.json").is_file():
+        parser.error(f"there is no facts.json in {args.folder}")
+    meshes = {
+        path: facts
+        for path, facts in listed(args.folder).items()
+        if facts["format"] not in UNSUPPORTED and any(part in path for part in args.parts)
+    }
+    if args.solve:
+        results = [attempt(args.folder / path) for path in meshes]
+        if communicator().rank == 0:
+            print(json.dumps(results))
+        return 0
+
+    print(f"{'mesh':50} {'dofs':>7} {'volume':>7} {'H1, 1':>7} {'H1, 3':>7}")
+    passed = sum(map(report, meshes.values(), solve_all(1), solve_all(3)))
+    print(f"{passed} of {len(meshes)} meshes pass")
+    return int(passed < len(meshes))
+
+
+def attempt(path: Path) -> dict[str, Any]:
+    try:
+        return patch_test(path)
+    except VemparError as error:
+        return {"error": str(error)}
+
+
+def solve_all(ranks: int) -> list[dict[str, Any]]:
+    command = python_on_ranks(ranks, [__file__, "--solve", *sys.argv[1:]])
+    return json.loads(subprocess.check_output(command, env=launch_environment()))
+
+
+def report(facts: dict[str, Any], one: dict[str, Any], three: dict[str, Any]) -> bool:
+    if error := one.get("error") or three.get("error"):
+        print(f"{facts['path']:50} FAILS: {error}")
+        return False
+    wrong = {*faults(one, facts), *faults(three, facts)}
+    if one["dofs"] != three["dofs"] or abs(one["volume"] / three["volume"] - 1) > 1e-12:
+        wrong.add("same on 3 ranks")
+    figures = (
+        f"{one['dofs']:7} {abs(one['volume'] / facts['volume'] - 1):7.0e} {one['h1']:7.0e} {three['h1']:7.0e}"
+    )
+    print(f"{facts['path']:50} {figures}" + (f"  FAILS: {', '.join(sorted(wrong))}" if wrong else ""))
+    return not wrong
+
+
+if __name__ == "__main__":
+    sys.exit(main())
