@@ -67,7 +67,7 @@ class CellLocator:
         return np.einsum("nk,nk->n", points - self._centres.take(faces, 0), self._normals.take(faces, 0))
 
     def _beyond_planes(self, points: Floats, cells: Ints) -> Floats:
-        """The greatest height above a face's plane. A point below all of them is inside, convex cell or not."""
+        """The greatest height above a face's plane. A point below them all is inside, even a non-convex cell."""
         sides = self._mesh.cells.positions(cells)
         heights = self._heights(np.repeat(points, sides.counts, 0), self._mesh.cells.values[sides.values])
         return _row_max(sides, heights * self._mesh.signs[sides.values])

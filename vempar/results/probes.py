@@ -15,7 +15,7 @@ from vempar.problem.messages import place
 from vempar.results.locate import CellLocator
 
 if TYPE_CHECKING:
-    from vempar.solution import Solution
+    from vempar.results.solution import Solution
 
 _REACH = 1e-7  # Of the mesh's extent: a boundary stored in single precision still holds its points.
 _ROUNDING = 1e-14  # Of the largest coordinate.
@@ -79,7 +79,8 @@ def _locate(mesh: Mesh, points: Floats) -> tuple[Ints, Ints, Bools]:
     """The points that this rank answers for, their cells, and (n,) which points any rank has. Collective."""
     low = mesh.comm.min(mesh.points.min(axis=0, initial=np.inf))
     high = mesh.comm.max(mesh.points.max(axis=0, initial=-np.inf))
-    which = cells = bids = np.zeros(0, np.int64)
+    none: Ints = np.zeros(0, np.int64)
+    which, cells, bids = none, none, none
     if len(mesh.cells):
         locator = CellLocator(mesh, _REACH * (high - low).max(), _ROUNDING * np.abs([low, high]).max())
         which, cells, held = locator.find(points)
