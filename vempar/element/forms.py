@@ -10,7 +10,7 @@ from vempar.arrays import Floats
 from vempar.element.cells import CellElements
 from vempar.element.dense import transposed
 from vempar.element.integrals import MonomialSampler, weighted_gram
-from vempar.element.stabilizations import Stabilization
+from vempar.element.stabilizations import Scales, Stabilization
 
 # Up to this rank, one product of twice the rank is cheaper than adding a transpose.
 _LOW_RANK = 24
@@ -86,7 +86,7 @@ def stiffness(
     if reaction is not None:
         scale = scale + np.abs(reaction.size) * basis.measure / layout.real.sum(axis=1)
     interior = np.arange(layout.starts[4]) >= layout.starts[3]
-    W = stabilization(scale[:, None], diagonal, interior) * layout.real
+    W = stabilization(Scales(basis.degree, scale[:, None], diagonal, interior)) * layout.real
 
     # All but W itself is an update of low rank: Πᵀ Y + Yᵀ Π.
     DW = transposed(D) * W[:, None]

@@ -1,38 +1,51 @@
-"""The weight of each dof in the stabilization S(u, v) = Σ weight dof(u) dof(v).
-
-A choice maps the cell's scale (B, 1), which is its diameter h for the Poisson problem, the diagonal of the
-consistency term (B, n), and which dofs are cell moments (n,), to weights that broadcast to (B, n).
-"""
+"""The weight of each dof in the stabilization S(u, v) = Σ weight dof(u) dof(v)."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from vempar.arrays import Bools, Floats
 
-Stabilization = Callable[[Floats, Floats, Bools], Floats]
+
+class Scales(NamedTuple):
+    """What a stabilization may draw on, for B cells with n dofs.
+
+    Attributes:
+        h: (B, 1) the cell's diameter, times the size of the coefficients.
+        diagonal: (B, n) of the consistency term.
+        interior: (n,) which dofs are cell moments.
+    """
+
+    degree: int
+    h: Floats
+    diagonal: Floats
+    interior: Bools
 
 
-def dofi_dofi(scale: Floats, diagonal: Floats, interior: Bools) -> Floats:
+Stabilization = Callable[[Scales], Floats]
+
+
+def dofi_dofi(scales: Scales) -> Floats:
     """The paper's S1."""
-    return scale
+    return scales.h
 
 
-def d_recipe(scale: Floats, diagonal: Floats, interior: Bools) -> Floats:
+def d_recipe(scales: Scales) -> Floats:
     """The paper's S2."""
-    return np.maximum(scale, diagonal)
+    return np.maximum(scales.h, scales.diagonal)
 
 
-def boundary_d_recipe(scale: Floats, diagonal: Floats, interior: Bools) -> Floats:
+def boundary_d_recipe(scales: Scales) -> Floats:
     """The paper's S3."""
-    return np.where(interior, 0, np.maximum(scale, diagonal))
+    return np.where(scales.interior, 0, d_recipe(scales))
 
 
-def balanced(scale: Floats, diagonal: Floats, interior: Bools) -> Floats:
-    """S2 with a lower floor, since a cell's many dofs together outweigh the consistency term at h."""
-    return np.maximum(0.1 * scale, diagonal)
+def balanced(scales: Scales) -> Floats:
+    """S2 with a floor that falls as nodes get denser, so that their sum does not swamp the consistency term."""
+    return np.maximum(0.2 / scales.degree * scales.h, scales.diagonal)
 
 
 STABILIZATIONS: dict[str, Stabilization] = {
