@@ -59,10 +59,6 @@ def jiggled(points, by=0.05):
     return points + np.random.default_rng(1).uniform(-by, by, points.shape)
 
 
-def shaken(points):
-    return jiggled(points, 0.01)
-
-
 def faces_where(points, faces, condition):
     return [index for index, face in enumerate(faces) if condition(*points[face].T).all()]
 
@@ -80,7 +76,7 @@ def said(mesh, words):
 
 
 def assert_sound(mesh):
-    """Each cell's outward edges cancel, its volume is positive, and a shared face has its cells on two sides."""
+    """Each cell's outward edges cancel, its volume is positive, and its neighbours lie outside it."""
     for cell in range(len(mesh.cells)):
         edges = []
         for side in range(*mesh.cells.offsets[cell : cell + 2]):

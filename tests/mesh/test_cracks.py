@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -49,7 +50,7 @@ def test_crack_between_like_faces_stays_open(bodies):
         [
             [shape("wedge", CORNERS[corners]) for corners in ([0, 1, 2, 4, 5, 6], [0, 2, 3, 4, 6, 7])]
             + [
-                shape("wedge", (CORNERS + [0, 0, 1])[corners])
+                shape("wedge", np.add(CORNERS, [0, 0, 1])[corners])
                 for corners in ([0, 1, 3, 4, 5, 7], [1, 2, 3, 5, 6, 7])
             ]
         ],
@@ -70,10 +71,7 @@ def test_unlike_lips_with_names_stay_open():
 def test_curved_interface_meshed_apart_is_reported():
     def ring(count, inner, outer):
         rays = np.exp(2j * np.pi * (np.arange(count + 1) % count + 0.1) / count)
-        corners = [
-            np.array([inner * a, outer * a, outer * b, inner * b])
-            for a, b in zip(rays, rays[1:], strict=False)
-        ]
+        corners = [np.array([inner * a, outer * a, outer * b, inner * b]) for a, b in pairwise(rays)]
         return [prism(np.column_stack([z.real, z.imag])) for z in corners]
 
     assert said(build(ring(17, 0.5, 1), ring(23, 1, 2)), "overlap")
@@ -121,7 +119,8 @@ def test_cells_with_points_of_their_own_are_joined():
     assert len(mesh.points) == 27 and said(mesh, "shared no point")
 
 
-def test_baffle_on_shared_points_is_opened():
+@pytest.mark.parametrize("keys", [{}, {"point_ids": np.arange(125)}, {"point_pieces": np.zeros(125, int)}])
+def test_baffle_on_shared_points_is_opened(keys):
     whole = build(grid(4))
     x, y, z = face_centroids(whole).T
     wall = np.flatnonzero((x == 0.5) & (abs(y - 0.5) < 0.2) & (abs(z - 0.5) < 0.2))
@@ -131,7 +130,7 @@ def test_baffle_on_shared_points_is_opened():
         sides[np.flatnonzero(sides == face)[1]] = copy
     faces = Ragged.concatenate([whole.faces, whole.faces.take(wall)])
     cells = replace(whole.cells, values=sides)
-    mesh = build_mesh(whole.points, faces, cells, boundaries={"front": wall, "back": copies})
+    mesh = build_mesh(whole.points, faces, cells, boundaries={"front": wall, "back": copies}, **keys)
     assert_sound(mesh)
     assert len(mesh.points) == 126 and boundary_area(mesh) == pytest.approx(6.5)
     assert said(mesh, "4 baffle faces")

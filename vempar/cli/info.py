@@ -51,8 +51,9 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
         "mesh": ["{cells:,} cells, {faces:,} faces, {edges:,} edges, {points:,} points".format(**report)],
         "volume": [f"{report['volume']:.10g} in {box}"],
         "surface": [
-            "{boundary_area:.10g} on {boundary_faces:,} faces, {unnamed_boundary_faces:,} of them in no named "
-            "boundary".format(**report)
+            "{boundary_area:.10g} on {boundary_faces:,} faces, {unnamed_boundary_faces:,} unnamed".format(
+                **report
+            )
         ],
         "boundaries": _groups(report["boundaries"], "faces", report["boundary_areas"], "area"),
         "regions": _groups(report["regions"], "cells", report["region_volumes"], "volume"),
@@ -71,7 +72,7 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
 
 _QUALITY = (
     "cell sizes from {min_cell_size:.3g} to {max_cell_size:.3g}, aspect ratios up to {max_aspect_ratio:.3g}",
-    "shortest edge {min_edge_ratio:.2g} of its cell's size, smallest face {min_face_ratio:.2g} of that squared",
+    "shortest edge {min_edge_ratio:.2g} of its cell's size, smallest face {min_face_ratio:.2g} of its square",
     "up to {max_faces_per_cell} faces in a cell and {max_points_per_face} points in a face",
     "faces planar to {max_warp:.2g} of their cell's thickness",
     "{not_star_shaped:,} cells not star-shaped about their centroid",

@@ -72,7 +72,7 @@ def outward_loops(mesh: Mesh) -> Ragged:
 
 
 def beside(own: Mapping[str, NDArray[Any]], given: Mapping[str, NDArray[Any]]) -> Arrays:
-    """Both sets of arrays, in types that VTK has. A given array whose name is taken gets "mesh_" before it."""
+    """Both sets of arrays, in types that VTK has. A given name that is taken gets "mesh_" before it."""
     arrays = dict(own)
     for name, values in given.items():
         free = name

@@ -58,7 +58,7 @@ def write_mesh(mesh: Mesh, path: str | Path) -> None:
 
 
 def write_parts(mesh: Mesh, parts: Ints, count: int, path: Path) -> None:
-    """Write a .pvtu in which each cell is in the piece that ``parts`` (cells,) names, below ``count``. Collective."""
+    """Write a .pvtu of ``count`` pieces, given the piece (cells,) of each cell. Collective."""
     comm, key = mesh.comm, "\0part"
     mesh = migrate(replace(mesh, cell_data={**mesh.cell_data, key: parts}), parts * comm.size // count)
     parts = mesh.cell_data.pop(key)

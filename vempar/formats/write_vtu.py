@@ -1,4 +1,4 @@
-"""VTU files, in the layout of polyhedra that every ParaView opens. VTK itself now writes only the newer one."""
+"""VTU files, in the layout of polyhedra that every ParaView opens. VTK now writes only a newer one."""
 
 from __future__ import annotations
 

@@ -113,7 +113,7 @@ def mesh_from_piece(
     regions: Mapping[str, Any] | None = None,
     cell_data: Mapping[str, Any] | None = None,
 ) -> Mesh:
-    """Some cells, or none, of a mesh that was repaired before it was cut up. Ids are kept, and nothing is repaired."""
+    """Some cells, or none, of a mesh that was repaired before it was cut up. They keep their ids."""
     if len(cells) == 0:
         return replace(
             empty_mesh(),
@@ -169,11 +169,10 @@ def _connect(mesh: Mesh, point_ids: Ints | None, point_pieces: Ints | None) -> M
         mesh = noted(mesh, f"dropped {counted(len(mesh.points) - len(used), 'unused point')}")
         mesh = drop_unused_points(mesh)
     if point_ids is not None:
-        mesh = merge_faces(join_by_ids(mesh, point_ids[used]))
-    elif point_pieces is not None:
-        mesh = join_by_position(merge_faces(mesh), point_pieces[used])
-    else:
-        mesh = merge_faces(open_baffles(mesh))
+        mesh = join_by_ids(mesh, point_ids[used])
+    mesh = merge_faces(open_baffles(mesh))
+    if point_ids is None and point_pieces is not None:
+        mesh = join_by_position(mesh, point_pieces[used][mesh.point_ids])
     return _drop_stray_faces(remove_null_edges(join_loose_cells(mesh)))
 
 
@@ -183,8 +182,10 @@ def _drop_stray_faces(mesh: Mesh) -> Mesh:
         return mesh
     name = next(name for name, faces in mesh.boundaries.items() if stray[faces].any())
     face = mesh.boundaries[name][stray[mesh.boundaries[name]].argmax()]
-    line = f"ignored {counted(stray.sum(), 'named face')} that no cell has, as in {name!r} {near_face(mesh, face)}"
-    return noted(keep_faces(mesh, ~stray), line)
+    return noted(
+        keep_faces(mesh, ~stray),
+        f"ignored {counted(stray.sum(), 'named face')} of no cell, as in {name!r} {near_face(mesh, face)}",
+    )
 
 
 def _close(mesh: Mesh) -> tuple[Mesh, FaceMeasures]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from vempar.arrays import Bools, Floats
 from vempar.mesh.geometry import bounding_box, cell_volumes, measure_faces
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.quality import measure_quality
@@ -21,10 +22,10 @@ def describe_mesh(mesh: Mesh) -> dict[str, Any]:
     for faces in mesh.boundaries.values():
         unnamed[faces] = False
 
-    def count(flags: np.ndarray) -> int:
+    def count(flags: Bools) -> int:
         return comm.sum(int(np.count_nonzero(flags)))
 
-    def total(values: np.ndarray) -> float:
+    def total(values: Floats) -> float:
         return comm.sum(float(values.sum()))
 
     return {

@@ -146,7 +146,7 @@ def bounding_box(mesh: Mesh) -> Floats:
 
 
 def cell_thicknesses(mesh: Mesh, measures: FaceMeasures) -> Floats:
-    """(cells,): six volumes over the surface. That is a cube's side, and three times a thin plate's height."""
+    """(cells,): six volumes over the surface, which is a cube's side and thrice a thin plate's height."""
     surfaces = mesh.cells.sum(measures.fan_areas[mesh.cells.values])
     return 6 * mesh.cells.sum(cone_volumes(mesh, measures)) / surfaces
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from vempar.arrays import Floats, Ints, Ragged
 from vempar.errors import InputError
-from vempar.mesh.geometry import bounding_box, cell_centroids, unit
+from vempar.mesh.geometry import bounding_box, cell_centroids, dot, unit
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.triangulate import triangulate
 
@@ -112,7 +112,7 @@ def covered_pixels(section: Section, origin: Floats, steps: Floats) -> tuple[Int
 
 
 def spread(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    """The ranges of these starts and lengths, one after another: which range each number is in, and the number."""
+    """The ranges of these starts and lengths in turn: which range each number is in, and the number."""
     which = np.repeat(np.arange(len(counts)), counts)
     return which, np.arange(len(which)) + (starts + counts - np.cumsum(counts))[which]
 
@@ -123,10 +123,10 @@ def _span(mesh: Mesh, coefficients: Floats) -> tuple[float, float]:
 
 
 def _cut(mesh: Mesh, plane: Plane) -> Section:
-    """Points on the plane count as below it, so a face in the plane shows the cell above. On top it is the reverse."""
+    """Points on the plane count as below it, so a face in it shows the cell above, except at the very top."""
     first, last = _span(mesh, plane.coefficients)
     tolerance = _ON_PLANE * (last - first) + 4 * np.spacing(max(abs(first), abs(last)))
-    heights = sum(mesh.points.T * plane.coefficients[:, None]) - plane.level
+    heights = dot(mesh.points.T, plane.coefficients) - plane.level
     heights[np.abs(heights) <= tolerance] = 0
     above = heights < 0 if plane.level >= last - tolerance else heights > 0
 
@@ -136,7 +136,7 @@ def _cut(mesh: Mesh, plane: Plane) -> Section:
     following = np.roll(triangles, -1, axis=1)
     triangle, edge = np.nonzero(above[triangles] != above[following])
     tails, heads = np.sort([triangles[triangle, edge], following[triangle, edge]], axis=0)
-    flat = sum(mesh.points.T[:, :, None] * plane.axes.T[:, None])
+    flat = dot(mesh.points.T[:, :, None], plane.axes.T)
     share = (heights[tails] / (heights[tails] - heights[heads]))[:, None]
     segments = ((1 - share) * flat[tails] + share * flat[heads]).reshape(-1, 2, 2)
 

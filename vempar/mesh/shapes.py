@@ -44,7 +44,7 @@ def shape_faces(shape: str, nodes: Ints) -> tuple[Ragged, Ragged]:
 def join_blocks(blocks: Iterable[tuple[Ragged, Ragged]], places: Ints | None = None) -> tuple[Ragged, Ragged]:
     """One list of faces and cells from several (faces, cells) over the same points.
 
-    ``places`` gives the position in the result of each cell, block after block. By default they keep their order.
+    ``places`` gives the position in the result of each cell, block after block.
     """
     all_faces, all_cells, first_face = [], [], 0
     for faces, cells in blocks:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vempar.arrays import Bools, Floats, Ints, Ragged
 from vempar.mesh.geometry import cross, equal_loops, plane_axes, unit
+
+Complexes = NDArray[np.complex128]
 
 
 def triangulate(points: Floats, faces: Ragged) -> tuple[Ints, Ints]:
@@ -26,7 +29,7 @@ def triangulate(points: Floats, faces: Ragged) -> tuple[Ints, Ints]:
     return triangles, owners
 
 
-def _clip_ears(corners: np.ndarray) -> Ints:
+def _clip_ears(corners: Complexes) -> Ints:
     """Triangles (B, k - 2, 3) of anticlockwise polygons (B, k) in the complex plane, best ear first."""
     batch, count = corners.shape
     polygon = np.arange(batch)
@@ -42,7 +45,7 @@ def _clip_ears(corners: np.ndarray) -> Ints:
     return triangles
 
 
-def _best_ears(corners: np.ndarray, before: Ints, after: Ints, present: Bools) -> Ints:
+def _best_ears(corners: Complexes, before: Ints, after: Ints, present: Bools) -> Ints:
     """For each polygon the best-shaped corner that holds no other, or failing that the best-shaped of all."""
     left, right = np.take_along_axis(corners, before, 1), np.take_along_axis(corners, after, 1)
     squares = abs(corners - left) ** 2 + abs(right - corners) ** 2 + abs(left - right) ** 2
@@ -62,7 +65,7 @@ def _best_ears(corners: np.ndarray, before: Ints, after: Ints, present: Bools) -
     return tips
 
 
-def _holds_another(corners: np.ndarray, present: Bools, ear: Ints) -> Bools:
+def _holds_another(corners: Complexes, present: Bools, ear: Ints) -> Bools:
     a, b, c = np.take_along_axis(corners, ear, 1).T[:, :, None]
     margin = -1e-9 * _turn(a, b, c)  # a corner on the cut blocks it too
     inside = present & (_turn(a, b, corners) >= margin)
@@ -71,6 +74,6 @@ def _holds_another(corners: np.ndarray, present: Bools, ear: Ints) -> Bools:
     return inside.any(axis=1)
 
 
-def _turn(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Floats:
+def _turn(a: Complexes, b: Complexes, c: Complexes) -> Floats:
     """Twice the signed area of the triangle."""
     return ((b - a).conj() * (c - a)).imag

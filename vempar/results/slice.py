@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from partition import Communicator
-from vempar.arrays import Floats, Ints
+from vempar.arrays import Bools, Floats, Ints
 from vempar.files import atomic_write
 from vempar.formats.write import check_path
 from vempar.mesh.section import Plane, Section, covered_pixels, cut_mesh, linear_form, parse_plane, spread
@@ -23,10 +23,11 @@ _PIXELS = 900  # along the longer side
 _MAX_ASPECT = 6  # a longer cut is stretched to this
 _RUN, _RUNS_PER_BATCH = 16, 2048
 _INK = "#14161f"
+_CONTOURS = {"colors": "white", "linewidths": 0.45, "alpha": 0.55, "linestyles": "solid"}
 
 
 def check_plot(path: str | Path, comm: Communicator, plane: str | None = None) -> None:
-    """Refuse, before the solve, a picture that could not be written or a plane that cannot be read. Collective."""
+    """Refuse, before the solve, a path that cannot be written or a plane that cannot be read. Collective."""
     check_path(path, _EXTENSIONS, comm)
     if plane is not None:
         parse_plane(plane)
@@ -47,7 +48,7 @@ def plot_slice(solution: Solution, path: str | Path, plane: str | None = None) -
 
 
 def sample_section(solution: Solution, section: Section, pixels: int = _PIXELS) -> tuple[Floats, Floats]:
-    """The image (rows, columns), NaN outside the mesh and whole on rank 0, and its corners (2, 2). Collective."""
+    """The image (rows, columns), whole on rank 0 and NaN off the mesh, and its corners (2, 2). Collective."""
     comm, ends = solution.mesh.comm, section.segments.reshape(-1, 2)
     low, high = comm.min(ends.min(axis=0, initial=np.inf)), comm.max(ends.max(axis=0, initial=-np.inf))
     shape = np.rint(pixels * np.maximum((high - low) / (high - low).max(), 1 / _MAX_ASPECT)).astype(np.int64)
@@ -65,7 +66,7 @@ def sample_section(solution: Solution, section: Section, pixels: int = _PIXELS) 
     return image, np.stack([low, high])
 
 
-def _equal_runs(cells: Ints, rows: Ints, starts: Ints, lengths: Ints) -> tuple[Ints, Ints, Ints, np.ndarray]:
+def _equal_runs(cells: Ints, rows: Ints, starts: Ints, lengths: Ints) -> tuple[Ints, Ints, Ints, Bools]:
     """Runs of one length: cells (B,), rows (B, 1), columns (B, length), and which columns are no padding."""
     run, part = spread(np.zeros_like(starts), -(-lengths // _RUN))
     offsets = _RUN * part[:, None] + np.arange(_RUN)
@@ -86,8 +87,7 @@ def _draw(image: Floats, bounds: Floats, outlines: Floats, cells: int, plane: Pl
     colours = axes.imshow(image, "viridis", vmin=low, vmax=high, origin="lower", extent=extent, aspect="auto")
     if np.nanmin(image) == low:
         levels = np.linspace(low, high, 14)[1:-1]
-        axes.contour(image, levels, origin="lower", extent=extent, colors="white", linewidths=0.45, alpha=0.55,
-                     linestyles="solid")  # fmt: skip
+        axes.contour(image, levels, origin="lower", extent=extent, **_CONTOURS)
     weight = float(np.clip(7 / np.sqrt(cells), 0.08, 0.8))
     lines = list(np.unique(outlines, axis=0))
     axes.add_collection(

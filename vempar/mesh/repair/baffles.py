@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vempar.arrays import Ints
+from vempar.arrays import Bools, Ints
 from vempar.errors import InputError
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.edit import (
@@ -24,6 +24,7 @@ def open_baffles(mesh: Mesh) -> Mesh:
     """Give each side of a baffle its own points, but for the rim. Faces must not have been merged yet.
 
     A face that stands twice is a baffle only where both copies are named and other faces stand once.
+    A copied point keeps its id.
     """
     uses = face_uses(mesh)
     walls = np.flatnonzero(named_faces(mesh) & (uses == 1))
@@ -35,7 +36,7 @@ def open_baffles(mesh: Mesh) -> Mesh:
     if len(stuck) == len(twins):
         sides = np.flatnonzero(mesh.cells.values == stuck[0])
         raise InputError(
-            f"the baffle at {name_cells(mesh, sides)} has no point off its rim, so it cannot be opened: refine it"
+            f"the baffle at {name_cells(mesh, sides)} cannot be opened, having no point off its rim"
         )
     line = (
         f"gave the two sides of {counted((len(twins) - len(stuck)) // 2, 'baffle face')} points of their own"
@@ -45,7 +46,7 @@ def open_baffles(mesh: Mesh) -> Mesh:
     return noted(opened, line)
 
 
-def _repeated(mesh: Mesh, faces: Ints) -> np.ndarray:
+def _repeated(mesh: Mesh, faces: Ints) -> Bools:
     loops = mesh.faces.take(faces)
     _, labels, copies = np.unique(
         loops.sum(point_codes(loops.values)), return_inverse=True, return_counts=True
@@ -64,5 +65,6 @@ def _separate_points(mesh: Mesh, points: Ints) -> Mesh:
     _, first, copy = np.unique(groups, return_index=True, return_inverse=True)
     loops = mesh.faces.values.copy()
     loops[places] = len(mesh.points) + copy
-    points = np.vstack([mesh.points, mesh.points[mesh.faces.values[places[first]]]])
-    return replace(mesh, points=points, faces=mesh.faces.with_values(loops))
+    originals = np.append(np.arange(len(mesh.points)), mesh.faces.values[places[first]])
+    faces = mesh.faces.with_values(loops)
+    return replace(mesh, points=mesh.points[originals], point_ids=mesh.point_ids[originals], faces=faces)

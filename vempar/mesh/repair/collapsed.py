@@ -75,7 +75,8 @@ def remove_folds(mesh: Mesh) -> Mesh:
     if folded > len(empty):
         mesh = noted(mesh, f"removed faces that lay back to back in {counted(folded - len(empty), 'cell')}")
     if len(empty):
-        line = f"removed {counted(len(empty), 'cell')} collapsed to no volume, such as cell {mesh.cell_ids[empty[0]]}"
+        first = mesh.cell_ids[empty[0]]
+        line = f"removed {counted(len(empty), 'cell')} collapsed to no volume, such as cell {first}"
         mesh = noted(_keep_cells(mesh, np.flatnonzero(mesh.cells.counts)), line)
     return mesh
 

@@ -15,7 +15,7 @@ _SAMPLES_PER_BATCH = 4096
 
 
 def report_cracks(mesh: Mesh, measures: FaceMeasures, facing: Facing) -> Mesh:
-    """A crack is deliberate if its lips are alike or both have names. Any other is refused. Faces are planar."""
+    """A crack is deliberate if its lips are alike or both have names. Any other is refused."""
     pairs = np.stack([facing.guests, facing.hosts])
     guests, hosts = mesh.cells.values[pairs]
     behind = _inside_host_cell(mesh, facing)
@@ -29,8 +29,8 @@ def report_cracks(mesh: Mesh, measures: FaceMeasures, facing: Facing) -> Mesh:
     unmatched = touching & ~paired & ~(named[hosts] & named[guests])
     if unmatched.any():
         raise InputError(
-            f"the faces of {name_cells(mesh, pairs[:, unmatched.argmax()])} lie against each other but do not "
-            f"match ({_count_faces(pairs, unmatched)} in all), so no flux would cross there: mesh the bodies "
+            f"the faces of {name_cells(mesh, pairs[:, unmatched.argmax()])} lie against each other but do "
+            f"not match ({_count_faces(pairs, unmatched)} in all), so no flux would cross there: mesh the bodies "
             "together, or, if the crack is meant, put both of its sides in named boundaries"
         )
     if touching.any():
@@ -42,8 +42,8 @@ def report_cracks(mesh: Mesh, measures: FaceMeasures, facing: Facing) -> Mesh:
     if behind.any():
         mesh = noted(
             mesh,
-            f"left an overlap, which no flux crosses: {_count_faces(pairs[:1], behind)} of the boundary reach into "
-            f"other cells, as between {name_cells(mesh, pairs[:, behind.argmax()])}",
+            f"left an overlap, which no flux crosses: {_count_faces(pairs[:1], behind)} of the boundary "
+            f"reach into other cells, as between {name_cells(mesh, pairs[:, behind.argmax()])}",
         )
     return mesh
 

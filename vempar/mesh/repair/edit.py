@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from vempar.arrays import Bools, Ints, Ragged, scramble
+from partition.keys import scramble
+from vempar.arrays import Bools, Ints, Ragged
 from vempar.mesh.checks import position
 from vempar.mesh.mesh import Mesh
 
@@ -22,7 +23,7 @@ def counted(number: int | np.integer, noun: str) -> str:
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
-def near_face(mesh: Mesh, face: int) -> str:
+def near_face(mesh: Mesh, face: int | np.integer) -> str:
     return f"near {position(mesh.points[mesh.faces[face]].mean(axis=0))}"
 
 
@@ -107,7 +108,7 @@ def keep_faces(mesh: Mesh, keep: Bools) -> Mesh:
 
 
 def merge_faces(mesh: Mesh) -> Mesh:
-    """Make one face of those with the same points. It keeps the place and loop of the first that a cell lists."""
+    """Of the faces with the same points, keep the first that a cell lists."""
     faces = mesh.faces
     labels = np.unique(faces.sum(point_codes(faces.values)), return_inverse=True)[1]
     if labels.max(initial=-1) == len(faces) - 1:

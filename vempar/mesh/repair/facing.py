@@ -48,7 +48,8 @@ def find_facing(mesh: Mesh, measures: FaceMeasures) -> Facing:
     frames = np.stack([*_along_longest_edge(mesh.points, loops, normals), normals])
     spokes = (mesh.points[loops.values] - means[loops.rows()]).T
     extents = [np.abs(dot(spokes, axis[:, loops.rows()])) for axis in frames]
-    reaches = np.maximum.reduceat(extents, loops.offsets[:-1], axis=1) + np.outer([0, 0, _DEPTH], radii)
+    reaches = np.maximum.reduceat(np.stack(extents), loops.offsets[:-1], axis=1)
+    reaches[2] += _DEPTH * radii
     hosts, hits = _search(samples, normals[:, sampled], means, frames, reaches)
 
     guests = sampled[hits]
@@ -85,7 +86,7 @@ def _along_longest_edge(points: Floats, loops: Ragged, normals: Floats) -> Float
 def _search(
     samples: Floats, normals: Floats, means: Floats, frames: Floats, reaches: Floats
 ) -> tuple[Ints, Ints]:
-    """Pairs (face, sample). With the normal as three more coordinates, most faces are settled near the root."""
+    """Pairs (face, sample). With the normal as three more coordinates, most searches end at once."""
     scale = np.ptp(samples, axis=0).max()
     axes = np.zeros((len(means), 4, 6))
     axes[:, :3, :3], axes[:, 3, 3:] = frames.transpose(2, 0, 1), frames[2].T

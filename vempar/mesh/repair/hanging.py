@@ -38,8 +38,8 @@ def stitch_hanging_faces(mesh: Mesh, measures: FaceMeasures, facing: Facing) -> 
         return mesh
     hosts, guests = hosts[exact], guests.take(exact)
     line = (
-        f"matched {counted(len(hosts), 'face')} with the {counted(len(guests.values), 'face')} that lay against "
-        f"{'it' if len(hosts) == 1 else 'them'} (hanging nodes), as between "
+        f"matched {counted(len(hosts), 'face')} with the {counted(len(guests.values), 'face')} "
+        "on the other side (hanging nodes), as between "
         f"{name_cells(mesh, np.array([guests.values[0], hosts[0]]))}"
     )
     stitched = noted(_replace_hosts(mended, hosts, guests), line)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vempar.arrays import Ints
+from vempar.arrays import Floats, Ints
 from vempar.errors import InputError
 from vempar.mesh.checks import position
 from vempar.mesh.geometry import norm
@@ -65,7 +65,7 @@ def join_loose_cells(mesh: Mesh) -> Mesh:
 
 
 def _join(mesh: Mesh, pieces: Ints) -> tuple[Mesh, int]:
-    """A place that one piece holds twice lies on a crack. There, only points of coinciding faces are joined."""
+    """A place that one piece holds twice lies on a crack, where only coinciding faces are joined."""
     loops = mesh.faces.take(mesh.cells.values[outer_sides(mesh)])
     points, corners = np.unique(loops.values, return_inverse=True)
     shortest = np.full(len(points), np.inf)
@@ -89,7 +89,7 @@ def _join(mesh: Mesh, pieces: Ints) -> tuple[Mesh, int]:
     return merge_faces(mesh), merged
 
 
-def _places(points: np.ndarray, reaches: np.ndarray) -> Ints:
+def _places(points: Floats, reaches: Floats) -> Ints:
     """(points,): one label for those within reach of each other."""
     distinct, labels = np.unique(points, axis=0, return_inverse=True)
     labels = labels.ravel()

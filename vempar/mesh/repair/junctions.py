@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vempar.arrays import Ints, Ragged
+from vempar.arrays import Floats, Ints, Ragged
 from vempar.errors import InputError
 from vempar.mesh.checks import position
 from vempar.mesh.geometry import cross, dot, norm, plane_axes
@@ -79,8 +79,8 @@ def _edge_keys(mesh: Mesh, loops: Ragged) -> Ints:
     return np.minimum(loops.values, heads) * len(mesh.points) + np.maximum(loops.values, heads)
 
 
-def _insert_points(mesh: Mesh, edges: Ints, points: Ints, along: np.ndarray) -> tuple[Mesh, int]:
-    """Put each point, ``along`` from its edge's lower end, into every face that has the edge and not the point."""
+def _insert_points(mesh: Mesh, edges: Ints, points: Ints, along: Floats) -> tuple[Mesh, int]:
+    """Put each point, ``along`` from its edge's lower end, into the faces there that lack it."""
     faces, size = mesh.faces, len(mesh.points)
     (keys, points), first = np.unique([edges[:, 0] * size + edges[:, 1], points], axis=1, return_index=True)
     split, counts = np.unique(keys, return_counts=True)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vempar.arrays import Ints, Ragged
+from vempar.arrays import Bools, Floats, Ints, Ragged
 from vempar.errors import InputError
 from vempar.mesh.geometry import FaceMeasures, cone_volumes, winding_numbers
 from vempar.mesh.mesh import Mesh
@@ -71,8 +71,8 @@ def check_untangled(mesh: Mesh) -> None:
     if len(folded):
         sides = np.flatnonzero(mesh.cells.values == folded[0])
         raise InputError(
-            f"the mesh is tangled at {counted(len(folded), 'face')}: {name_cells(mesh, sides)} lie on the same "
-            "side of the face that they share, so one is inverted or repeated"
+            f"the mesh is tangled at {counted(len(folded), 'face')}: {name_cells(mesh, sides)} lie on the "
+            "same side of the face that they share, so one is inverted or repeated"
         )
 
 
@@ -94,8 +94,8 @@ def _consistent_signs(mesh: Mesh) -> tuple[Ints, Ints]:
     return signs, shells
 
 
-def _neighbouring_sides(mesh: Mesh, cells: Ragged) -> tuple[Ints, Ints, np.ndarray]:
-    """The pairs of sides that alone in their cell have some edge, and whether they run along it the same way."""
+def _neighbouring_sides(mesh: Mesh, cells: Ragged) -> tuple[Ints, Ints, Bools]:
+    """The pairs of a cell's sides that alone have some edge, and whether they run along it the same way."""
     loops = mesh.faces.take(cells.values)
     tails, heads, sides = loops.values, loops.values[loops.successors()], loops.rows()
     size = len(mesh.points)
@@ -107,14 +107,14 @@ def _neighbouring_sides(mesh: Mesh, cells: Ragged) -> tuple[Ints, Ints, np.ndarr
     return sides[one], sides[other], tails[one] == tails[other]
 
 
-def _refuse_flat(mesh: Mesh, first_sides: Ints, volumes: np.ndarray, areas: np.ndarray) -> None:
+def _refuse_flat(mesh: Mesh, first_sides: Ints, volumes: Floats, areas: Floats) -> None:
     flat = np.abs(volumes) <= areas * np.maximum(noise(mesh.points) / 4, 1e-14 * np.sqrt(areas))
     if flat.any():
         others = f", nor have {flat.sum() - 1} more" if flat.sum() > 1 else ""
         raise InputError(f"{name_cells(mesh, first_sides[flat][:1])} has no volume{others}")
 
 
-def _cavity_signs(mesh: Mesh, measures: FaceMeasures, shells: Ragged, volumes: np.ndarray) -> Ints:
+def _cavity_signs(mesh: Mesh, measures: FaceMeasures, shells: Ragged, volumes: Floats) -> Ints:
     """(shells,): -1 for the surfaces that lie inside an odd number of others of their cell."""
     first_sides = shells.values[shells.offsets[:-1]]
     cells = cells_of_sides(mesh, first_sides)

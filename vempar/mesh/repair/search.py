@@ -12,7 +12,7 @@ _PAIRS_PER_BATCH = 16384
 
 
 def points_in_boxes(points: Floats, centres: Floats, axes: Floats, reaches: Floats) -> tuple[Ints, Ints]:
-    """All pairs (box, point) with ``|axes[box, k] . (points[point] - centres[box])| <= reaches[box, k]`` for all k.
+    """All pairs (box, point) in which the point is within reach of the centre along each of the box's axes.
 
     Shapes: points (n, d), centres (boxes, d), axes (boxes, k, d), reaches (boxes, k).
     All boxes descend a tree of bounding boxes together.
@@ -43,7 +43,7 @@ def points_in_boxes(points: Floats, centres: Floats, axes: Floats, reaches: Floa
 
 
 def _bounding_boxes(points: Floats) -> list[tuple[Floats, Floats]]:
-    """From the leaves up, the middles and half sides (nodes, branches, d) of each node's children, NaN if none."""
+    """From the leaves up, the middles and half sides (nodes, branches, d) of the children, or NaN."""
     levels: list[tuple[Floats, Floats]] = []
     low = high = points
     while not levels or len(low) > 1:

@@ -31,11 +31,12 @@ def split_warped_faces(mesh: Mesh, measures: FaceMeasures) -> Mesh:
     if not warped.any():
         return mesh
     faces = np.flatnonzero(warped)
+    worst = (measures.warps / (2 * measures.radii))[faces].max()
     line = (
         f"split {counted(len(faces), 'warped face')} into {mesh.faces.counts[faces].sum()} triangles "
-        f"(the worst was off its plane by {(measures.warps / (2 * measures.radii))[faces].max():.1e} of its width)"
+        f"(the worst was off its plane by {worst:.1e} of its width)"
     )
-    if rounded[faces].all() and (measures.warps < 1e-2 * measures.radii)[faces].all():
+    if rounded[faces].all() and worst < 5e-3:
         line += ", which coordinates with more digits might avoid"
     return noted(_split(mesh, measures, faces), line)
 
@@ -58,7 +59,7 @@ def check_simple_faces(mesh: Mesh, measures: FaceMeasures) -> None:
 
 
 def _split(mesh: Mesh, measures: FaceMeasures, faces: Ints) -> Mesh:
-    """Each face of k points gains one point and becomes k triangles: a fan about its mean, unless that folds."""
+    """A face of k points gains one and becomes k triangles: a fan about its mean, unless that folds."""
     loops = mesh.faces.take(faces)
     centres, normals = measures.means[faces], unit(measures.area_vectors[faces].T)
     owners = loops.rows()
