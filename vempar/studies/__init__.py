@@ -1,0 +1,1 @@
+"""Sweeps over meshes, degrees and methods, the experiments of the paper, and scaling studies."""
