@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-_SECONDS_FOR_ALL_TO_FAIL = 1.5
+_SECONDS_FOR_ALL_TO_FAIL = 1.0
 _SECONDS_FOR_NOTICES = 0.3
 _SECONDS_FOR_ANOTHER_TO_ABORT = 10.0
 

@@ -19,20 +19,25 @@ class Stopped(KeyboardInterrupt):
         self.number = number
 
 
-def raise_on_signals() -> None:
+@contextmanager
+def signals_raised() -> Iterator[None]:
     """Turn the first such signal into `Stopped`. Those that are ignored, as under nohup, stay so."""
-    for number in _STOPPING:
-        if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _stop)
+    numbers = [number for number in _settable() if signal.getsignal(number) not in (signal.SIG_IGN, None)]
+    previous = {number: signal.signal(number, _stop) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 @contextmanager
 def stop_at_once() -> Iterator[None]:
     """Let signals kill the process during a long compiled call, in which Python cannot handle them.
 
-    This does nothing unless `raise_on_signals` has run, so a program that imports vempar keeps its handlers.
+    This does nothing outside `signals_raised`, so a program that imports vempar keeps its handlers.
     """
-    numbers = _handled() if threading.current_thread() is threading.main_thread() else []
+    numbers = _handled()
     _set_handlers(numbers, signal.SIG_DFL)
     try:
         yield
@@ -45,8 +50,12 @@ def _stop(number: int, _frame: object) -> None:
     raise Stopped(number)
 
 
+def _settable() -> list[int]:
+    return _STOPPING if threading.current_thread() is threading.main_thread() else []
+
+
 def _handled() -> list[int]:
-    return [number for number in _STOPPING if signal.getsignal(number) is _stop]
+    return [number for number in _settable() if signal.getsignal(number) is _stop]
 
 
 def _set_handlers(numbers: list[int], handler: Any) -> None:

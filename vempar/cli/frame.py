@@ -20,7 +20,7 @@ from partition.launch import LaunchError, launch
 from vempar.cli.parser import parse
 from vempar.errors import InputError, VemparError
 from vempar.progress import erase_progress
-from vempar.signals import Stopped, raise_on_signals
+from vempar.signals import Stopped, signals_raised, stop_at_once
 
 if TYPE_CHECKING:
     from partition import Communicator
@@ -29,10 +29,10 @@ FAILED, REFUSED = 1, 2
 _SECONDS_FOR_RANK_0_TO_REPORT = 5.0
 
 
+@signals_raised()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return the exit status."""
     _limit_threads()
-    raise_on_signals()
     comm = None
     try:
         with redirect_stdout(sys.stdout if launch().rank == 0 else io.StringIO()):
@@ -41,7 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         import_module(f"vempar.cli.{args.command}").run(args, comm)
         sys.stdout.flush()
     except (Exception, KeyboardInterrupt) as error:
-        return _end(error, comm)
+        with stop_at_once():
+            return _end(error, comm)
     return 0
 
 
@@ -100,6 +101,7 @@ def _explain(error: BaseException) -> tuple[str, int]:
             return "vempar: error: out of memory: use more nodes, fewer cells or a lower degree\n", FAILED
         case VemparError() | OSError():
             return f"vempar: error: {error}\n", FAILED
-    where = "" if launch().size == 1 else f" on rank {launch().rank}"
+    passed_on = hasattr(error, "__notes__")  # by another rank, which its note names
+    where = "" if launch().size == 1 or passed_on else f" on rank {launch().rank}"
     trace = "".join(traceback.format_exception(error))
     return f"{trace}vempar: internal error{where}: please report it with the lines above\n", FAILED

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import difflib
+import re
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
@@ -21,6 +22,7 @@ COMMANDS = {
     "doctor": "show which MPI, PETSc and BLAS are in use, and what is wrong with them",
 }
 _TAKE_PETSC_OPTIONS = ("solve", "study", "scaling", "doctor")
+_PETSC_OPTION = re.compile(r"-(ksp|pc|mg|mat|log|options)_\w+")
 _EPILOG = """\
 try:
   vempar solve voronoi:64 --degree 3
@@ -51,6 +53,8 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         parser.error(f"give a command: {', '.join(COMMANDS)}")
     if name not in COMMANDS and not name.startswith("-"):
         parser.error(f"unknown command '{name}'{_nearest(name, [*COMMANDS])}")
+    if name in _TAKE_PETSC_OPTIONS and (stray := next(filter(_PETSC_OPTION.fullmatch, own), None)):
+        parser.error(f"options for PETSc go after '--', as in: vempar {name} ... -- {stray}")
     args = parser.parse_args(own, argparse.Namespace(petsc_options=petsc_options))
     if petsc_options and name not in _TAKE_PETSC_OPTIONS:
         parser.error(f"'{name}' takes no PETSc options after '--'")

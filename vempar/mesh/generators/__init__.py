@@ -29,7 +29,7 @@ _BYTES_PER_VORONOI_CELL = 2500
 
 def generate(spec: str, seed: int, comm: Communicator) -> Mesh:
     """This rank's share of a generated mesh, which is the same on any number of ranks. Collective."""
-    name, sizes = _parse(spec)
+    name, sizes = parse_spec(spec)
     seed = whole_number("the seed", seed, 0, 2**63 - 1)
     if name == "collapsing":
         if sizes[0] > MAX_COLLAPSE:
@@ -45,7 +45,8 @@ def generate(spec: str, seed: int, comm: Communicator) -> Mesh:
     return voronoi_mesh(random_seeds(sizes[0], seed, comm), comm, relax=name == "voronoi")
 
 
-def _parse(spec: str) -> tuple[str, list[int]]:
+def parse_spec(spec: str) -> tuple[str, list[int]]:
+    """The generator's name and its numbers, or an InputError that says how to write them."""
     name, _, size = (part.strip() for part in spec.lower().partition(":"))
     if name not in GENERATORS:
         nearest = difflib.get_close_matches(name, GENERATORS, n=1)

@@ -1,0 +1,43 @@
+"""`python sabotage.py FAULT WHEN ARGS...` is `vempar ARGS`, with a fault on its last rank alone.
+
+WHEN is a stage, at whose start the fault strikes, or a function's dotted path, after whose call it does.
+"""
+
+import os
+import pkgutil
+import signal
+import sys
+import time
+from pathlib import Path
+
+from partition.launch import launch
+from vempar.cli import main
+
+
+def strike(fault):
+    if fault.startswith("SIG"):
+        os.kill(os.getpid(), getattr(signal, fault))
+    if fault == "wait":
+        Path("waiting").touch()
+        time.sleep(60)
+    raise {"bug": ZeroDivisionError, "memory": MemoryError}[fault]("sabotaged")
+
+
+def sabotage(fault, when):
+    at_stage = "." not in when
+    path, _, name = ("vempar.stopwatch.Stopwatch.__call__" if at_stage else when).rpartition(".")
+    owner = pkgutil.resolve_name(path)
+    original = getattr(owner, name)
+
+    def faulty(*args):
+        result = original(*args)
+        if launch().rank == launch().size - 1 and (not at_stage or args[1] == when):
+            strike(fault)
+        return result
+
+    setattr(owner, name, faulty)
+
+
+if __name__ == "__main__":
+    sabotage(*sys.argv[1:3])
+    sys.exit(main(sys.argv[3:]))
