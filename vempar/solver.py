@@ -73,6 +73,7 @@ def solve(
         problem = _chosen_problem(problem, exact)
         partitioner = choices.choose("partitioner", partitioner, choices.PARTITIONERS)
         settings = SolverSettings.checked(backend, solver, petsc_options, comm)
+    settings.load_library(comm)
     clock, bytes_before = Stopwatch(), comm.bytes_sent
     report: dict[str, Any] = {"mesh": None if isinstance(mesh, Mesh) else str(mesh)}
 

@@ -116,7 +116,7 @@ def _check_outputs(
     if output is not None:
         from vempar.results.output import check_output
 
-        check_output(output, comm)
+        check_output(output, comm, samples or 0)
     if args.plot is not None:
         from vempar.results.slice import check_plot
 

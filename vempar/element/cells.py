@@ -9,7 +9,7 @@ import numpy as np
 from vempar.arrays import Floats
 from vempar.element import monomials
 from vempar.element.bases import Moments
-from vempar.element.dense import cholesky, dot, invert_lower, transposed
+from vempar.element.dense import apply, dot, invert_lower, transposed
 from vempar.element.face_table import FaceTable
 from vempar.element.layout import CellLayout
 from vempar.element.polynomials import OrthonormalBasis, diameters, orthonormalize
@@ -46,7 +46,9 @@ class CellElements:
         heights = dot(self._outward, centres)
         # A face spans its centre plus its axes times coordinates of mean zero and variance one.
         spans = np.concatenate([centres[:, None], axes], axis=1)
-        whitening = invert_lower(cholesky(np.einsum("ikbf,jkbf->bij", spans * (heights / 5), spans)))
+        whitening = invert_lower(
+            np.linalg.cholesky(np.einsum("ikbf,jkbf->bij", spans * (heights / 5), spans))
+        )
 
         self._traces = _face_traces(np.einsum("bij,jkbf->ikbf", whitening, spans), table.L[rows], degree)
         weights = np.repeat(heights, self._traces.shape[3], axis=1)
@@ -73,6 +75,15 @@ class CellElements:
     def l2_projector(self) -> Floats:
         """(B, N, n) the L2 projector onto degree p."""
         return self.for_chosen_dofs(l2_projector(self.energy.projector, self.basis.size(2), self.change))
+
+    def test_with_l2_projections(self, moments: Floats) -> Floats:
+        """(cells, n) the integrals of a function against each Π0 φ, from those (cells, N) against q."""
+        if self.change is not None or self._face_changes is not None:
+            return apply(transposed(self.l2_projector), moments)
+        low = self.basis.size(2)
+        loads = apply(transposed(self.projector[:, low:]), moments[:, low:])
+        loads[:, self.layout.starts[3] :] += moments[:, :low]
+        return loads
 
     @cached_property
     def gradient_projector(self) -> Floats:

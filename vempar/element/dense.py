@@ -10,7 +10,7 @@ import numpy as np
 
 from vempar.arrays import Floats
 
-_SMALL = 10
+_SMALL = 6
 
 
 def transposed(matrices: Floats) -> Floats:
@@ -44,23 +44,9 @@ def batch_first(matrices: Floats) -> Floats:
     return matrices.transpose(2, 0, 1).copy()
 
 
-def cholesky(matrices: Floats) -> Floats:
-    """Lower triangular L with L Lᵀ equal to each matrix. Raises LinAlgError unless all are definite."""
-    if matrices.shape[1] > _SMALL:
-        return np.linalg.cholesky(matrices)
-    L = batch_last(matrices)
-    for j in range(len(L)):
-        L[j:, j] -= np.einsum("ikb,kb->ib", L[j:, :j], L[j, :j])
-        if not (L[j, j] > 0).all():
-            raise np.linalg.LinAlgError("matrix is not positive definite")
-        L[j:, j] /= np.sqrt(L[j, j])
-        L[:j, j] = 0
-    return batch_first(L)
-
-
 def invert_lower(lower: Floats) -> Floats:
     """The inverses of lower triangular matrices."""
-    size = lower.shape[1]
+    count, size = lower.shape[:2]
     if size <= _SMALL:
         L = batch_last(lower)
         C = np.zeros_like(L)
@@ -68,11 +54,12 @@ def invert_lower(lower: Floats) -> Floats:
             C[i, i] = 1 / L[i, i]
             C[i, :i] = -C[i, i] * np.einsum("kb,kjb->jb", L[i, :i], C[:i, :i])
         return batch_first(C)
-    half = size // 2
+    # Both diagonal blocks go down the recursion in one batch. They share a row if the size is odd.
+    half, rest = size // 2, size - size // 2
+    blocks = invert_lower(np.concatenate([lower[:, :rest, :rest], lower[:, half:, half:]]))
     C = np.zeros(lower.shape)
-    C[:, :half, :half] = invert_lower(lower[:, :half, :half])
-    C[:, half:, half:] = invert_lower(lower[:, half:, half:])
-    C[:, half:, :half] = -(C[:, half:, half:] @ lower[:, half:, :half]) @ C[:, :half, :half]
+    C[:, :rest, :rest], C[:, half:, half:] = blocks[:count], blocks[count:]
+    C[:, rest:, :rest] = -(C[:, rest:, rest:] @ lower[:, rest:, :rest]) @ blocks[:count]
     return C
 
 

@@ -13,7 +13,7 @@ from vempar.element.integrals import MonomialSampler, weighted_gram
 from vempar.element.stabilizations import Scales, Stabilization
 
 # Up to this rank, one product of twice the rank is cheaper than adding a transpose.
-_LOW_RANK = 24
+_LOW_RANK = 10
 
 
 @dataclass(frozen=True)
@@ -77,11 +77,9 @@ def stiffness(
     """(B, n, n) the consistency terms plus (I - D Π)ᵀ W (I - D Π), with W the stabilization's weights."""
     basis, layout, P, D = elements.basis, elements.layout, elements.projector, elements.D
     matrices = [term.matrix for term in (diffusion, reaction) if term is not None and term.matrix is not None]
-    G = elements.energy.G * (diffusion.size * basis.measure * (diffusion.matrix is None))[:, None, None]
-    GP = G @ P
-    diagonal = sum(
-        (np.einsum("bii->bi", matrix) for matrix in matrices), np.einsum("...ai,...ai->...i", P, GP)
-    )
+    factor = diffusion.size * basis.measure * (diffusion.matrix is None)
+    energies = np.einsum("bai,bai->bi", P[:, 1:], elements.for_chosen_dofs(elements.energy.B[:, 1:]))
+    diagonal = sum((np.einsum("bii->bi", matrix) for matrix in matrices), factor[:, None] * energies)
     scale = diffusion.size * basis.diameter
     if reaction is not None:
         scale = scale + np.abs(reaction.size) * basis.measure / layout.real.sum(axis=1)
@@ -90,9 +88,7 @@ def stiffness(
 
     # All but W itself is an update of low rank: Πᵀ Y + Yᵀ Π.
     DW = transposed(D) * W[:, None]
-    Y = (DW @ D) @ P
-    Y += GP
-    Y *= 0.5
+    Y = (0.5 * (factor[:, None, None] * elements.energy.G + DW @ D)) @ P
     Y -= DW
     if basis.size() <= _LOW_RANK:
         stacked = np.concatenate([Y, np.broadcast_to(P, Y.shape), Y], axis=1)

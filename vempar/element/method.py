@@ -47,10 +47,11 @@ class Method:
     def weights(self) -> Stabilization:
         return STABILIZATIONS[self.stabilization]
 
-    @property
-    def data_degree(self) -> int:
-        """Of the rule for sources and coefficients."""
-        return self.quadrature_degree or 2 * self.degree
+    def data_degree(self, source_only: bool) -> int:
+        """Of the rule in cells: the lowest that passes the patch test and keeps the error within 0.1%."""
+        if self.quadrature_degree:
+            return self.quadrature_degree
+        return max(2 * self.degree - 2, self.degree + 1) if source_only else 2 * self.degree
 
     @property
     def boundary_degree(self) -> int:
@@ -60,4 +61,4 @@ class Method:
     @property
     def error_degree(self) -> int:
         """Of the rule for errors, whose square begins with terms of degree 2p + 2."""
-        return self.quadrature_degree or 2 * self.degree + 4
+        return self.quadrature_degree or 2 * self.degree + 2

@@ -15,11 +15,12 @@ import numpy as np
 
 from vempar.arrays import Floats
 from vempar.element import monomials
-from vempar.element.dense import apply, cholesky, invert_lower, transposed
+from vempar.element.dense import apply, invert_lower, transposed
 from vempar.element.quadrature import radial_rule
 
 # One Cholesky factorization leaves q orthonormal to rounding times the square of its coefficients.
 _LARGEST_TRUSTED_COEFFICIENT = 1e6
+_LOWEST_DOUBTFUL_DEGREE = 5
 _MOST_REFINEMENTS = 3
 
 
@@ -68,6 +69,8 @@ def orthonormalize(traces: Floats, weights: Floats, variables: int, degree: int)
     C = invert_lower(L)
 
     # Measuring q's own Gram matrix squares nothing, and so restores the lost digits.
+    if degree < _LOWEST_DOUBTFUL_DEGREE:
+        return L, C
     norms = np.sqrt(np.einsum("bii->bi", H))
     doubtful = np.flatnonzero(apply(np.abs(C), norms).max(axis=1) > _LARGEST_TRUSTED_COEFFICIENT)
     for _ in range(_MOST_REFINEMENTS):
@@ -87,12 +90,12 @@ def orthonormalize(traces: Floats, weights: Floats, variables: int, degree: int)
 def _factor(gram: Floats) -> Floats:
     """Cholesky factors, after the least shift that makes up for definiteness lost to rounding."""
     with suppress(np.linalg.LinAlgError):
-        return cholesky(gram)
+        return np.linalg.cholesky(gram)
     diagonal = gram * np.eye(gram.shape[1])
     for shift in (1e-14, 1e-13, 1e-12):
         with suppress(np.linalg.LinAlgError):
-            return cholesky(gram + shift * diagonal)
-    return cholesky(gram + 1e-10 * diagonal)
+            return np.linalg.cholesky(gram + shift * diagonal)
+    return np.linalg.cholesky(gram + 1e-10 * diagonal)
 
 
 def diameters(points: Floats) -> Floats:

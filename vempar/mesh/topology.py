@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from partition import Sharing
 from partition.keys import scramble
@@ -58,6 +59,7 @@ class Topology:
     """
 
     def __init__(self, mesh: Mesh) -> None:
+        self._comm = mesh.comm
         point_count, face_count = len(mesh.points), len(mesh.faces)
         tails = mesh.faces.values.astype(np.int64, copy=False)
         heads = tails[mesh.faces.successors()]
@@ -82,3 +84,18 @@ class Topology:
         self.edge_sharing = Sharing(mesh.comm, mesh.point_ids[self.edges])
         self.face_sharing = Sharing(mesh.comm, face_keys(mesh))
         self.on_boundary = self.face_sharing.sum(np.bincount(mesh.cells.values, minlength=face_count)) == 1
+
+    def lowest_connected(self, labels: Ints) -> Ints:
+        """(points,) the lowest of the labels (points,) in each point's connected body. Collective."""
+        cell_points, count = self.cell_points, len(labels)
+        firsts = np.repeat(cell_points.values[cell_points.offsets[:-1]], cell_points.counts)
+        links = sparse.coo_array(
+            (np.ones(len(firsts), bool), (firsts, cell_points.values)), shape=(count, count)
+        )
+        body_count, bodies = csgraph.connected_components(links, directed=False)
+        while True:
+            lowest = np.full(body_count, np.iinfo(np.int64).max)
+            np.minimum.at(lowest, bodies, labels)
+            labels = self.point_sharing.min(lowest[bodies])
+            if not self._comm.any((labels != lowest[bodies]).any()):
+                return labels

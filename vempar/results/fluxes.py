@@ -35,7 +35,7 @@ def dirichlet_fluxes(
     parts = []
     with dofs.mesh.comm.agree():
         for batch in boundary_faces(dofs, problem, method, "dirichlet"):
-            points, weights, q = batch.elements.rule(method.data_degree)
+            points, weights, q = batch.elements.rule(2 * method.degree)
             flow = apply_diffusion(
                 problem.diffusion.at(batch.cells, points), polynomial.gradients(batch.cells, points)
             )

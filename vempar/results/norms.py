@@ -56,7 +56,7 @@ def best_approximations(
     """
     mesh, derivatives = near.schedule.mesh, monomials.derivatives(3, near.degree)
     in_h1, in_l2 = near.coefficients.copy(), near.coefficients.copy()
-    for batch in near.schedule.batches(replace(method, quadrature_degree=method.error_degree), 2):
+    for batch in near.schedule.batches(method, 8 * near.schedule.rule_sizes(method.error_degree)):
         cells, basis, G = batch.layout.cells, batch.elements.basis, batch.elements.energy.G
         sampler, volume = batch.sampler(mesh, method.error_degree), basis.measure[:, None]
         u, slopes = exact.value_and_gradient(sampler.rule.points(batch.centroid))

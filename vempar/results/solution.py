@@ -73,7 +73,7 @@ class Solution:
         return probe(self, points)
 
     def estimate(self) -> float:
-        """The a posteriori estimate of the relative error in the energy norm. Collective."""
+        """The a posteriori estimate of the relative H1 error. Collective."""
         from vempar.results.estimate import estimate_error
 
         if self.cell_estimates is None:

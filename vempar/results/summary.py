@@ -41,7 +41,7 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
             "flux", [f"{_printable(name)}: {flux:.8g}" for name, flux in report["fluxes"].items()]
         )
     if "estimate" in report:
-        yield "estimate", f"{report['estimate']:.1e} (relative error in energy)"
+        yield "estimate", f"{report['estimate']:.1e} (of the relative H1 error)"
     yield from _listed("probe", [*map(_probe, report.get("probe_points", []), report.get("probes", []))])
     stages = ", ".join(f"{stage} {spent:.2f}" for stage, spent in seconds.items() if stage != "total")
     yield "seconds", f"{seconds['total']:.2f} ({stages})"

@@ -20,7 +20,7 @@ from vempar.system.boundary import Constraints, NaturalTerm
 from vempar.system.condensation import Recovery, condense
 from vempar.system.dofs import Equations
 from vempar.system.linear import LinearSystem
-from vempar.system.local import entries_per_point, local_system
+from vempar.system.local import local_systems
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,7 @@ class Assembly:
     ) -> None:
         mesh, done = schedule.mesh, 0
         with clock("local"), _breakdown_explained(method):
-            for batch in schedule.batches(method, entries_per_point(problem, method.degree)):
-                matrices, loads = local_system(mesh, batch, problem, method)
+            for batch, matrices, loads in local_systems(schedule, problem, method):
                 with clock("assemble"):
                     self._add_batch(batch, matrices, loads)
                 progress.update("cell matrices", done := done + len(loads), len(mesh.cells))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
@@ -12,10 +12,11 @@ from importlib.util import find_spec
 import numpy as np
 
 from partition import Communicator
+from partition.petsc import load_petsc
 from vempar import choices
 from vempar.arrays import Floats
 from vempar.element.method import Method
-from vempar.errors import InputError, SolverError
+from vempar.errors import InputError, SolverError, VemparError
 from vempar.progress import Progress
 from vempar.signals import stop_at_once
 from vempar.system.coarse import vertex_space
@@ -28,6 +29,8 @@ _SMALL_SYSTEM = 10_000
 # as a rescue when CG fails.
 _MEDIUM_SYSTEM = 150_000
 _LARGEST_RESIDUAL = 1e-6
+
+_abandoned: list[LinearSystem] = []
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class SolverSettings:
     def checked(
         cls, backend: str, solver: str, words: Sequence[str] | str, comm: Communicator
     ) -> SolverSettings:
-        """From a user's values. Loads the library, which for PETSc is collective."""
+        """From a user's values."""
         backend = choices.choose("backend", backend, choices.BACKENDS)
         solver, options = choices.choose("solver", solver, choices.SOLVERS), parse_options(words)
         needs_petsc = "several ranks" if comm.size > 1 else "PETSc options" if options else None
@@ -50,14 +53,19 @@ class SolverSettings:
             backend = "petsc" if needs_petsc or (find_spec("petsc4py") and find_spec("mpi4py")) else "scipy"
         if backend == "scipy" and needs_petsc:
             raise InputError(f"{needs_petsc} need the petsc backend, not scipy")
+        return cls(backend, solver, options)
+
+    def load_library(self, comm: Communicator) -> None:
+        """Collective."""
         try:
-            import_module(f"vempar.system.{backend}_system")
+            if self.backend == "petsc":
+                load_petsc(comm)
+            import_module(f"vempar.system.{self.backend}_system")
         except ImportError as error:
             raise InputError(
-                f"{needs_petsc or 'the petsc backend and its solvers'} need petsc4py and mpi4py, from the "
+                "several ranks, PETSc options and the petsc backend need petsc4py and mpi4py, from the "
                 f"'parallel' extra ({error}); 'vempar doctor' shows what is there"
             ) from None
-        return cls(backend, solver, options)
 
     @property
     def tuned(self) -> bool:
@@ -78,8 +86,15 @@ def open_system(equations: Equations, settings: SolverSettings) -> Iterator[Line
         from vempar.system.scipy_system import ScipySystem
 
         system = ScipySystem(equations.count)
-    with closing(system):
+    try:
         yield system
+    except BaseException as error:
+        if equations.comm.size == 1 or isinstance(error, VemparError):
+            system.close()
+        else:  # this rank may have failed alone, and would wait for the others for ever
+            _abandoned.append(system)
+        raise
+    system.close()
 
 
 def solve_system(

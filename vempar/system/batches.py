@@ -20,7 +20,7 @@ from vempar.mesh.topology import Topology
 from vempar.system.congruence import congruence_classes
 
 # The numbers in a batch's largest array: enough to hide Python's overhead, few enough for the cache.
-_BATCH_ENTRIES = 400_000
+_BATCH_ENTRIES = 700_000
 # Cells are sorted by size only among this many neighbours, so that assembly stays local in memory.
 _WINDOW = 4096
 # Sharing an element pays once its cells' matrices have this many entries in all.
@@ -87,8 +87,8 @@ class Schedule:
         patches = self.mesh.cells.sum(patch_counts(self.mesh.faces)[self.mesh.cells.values])
         return patches * points_per_patch(rule_degree)
 
-    def batches(self, method: Method, entries_per_point: int = 1) -> Iterator[Batch]:
-        """All cells once, in batches that leave room for this much data at each point of the rule."""
+    def batches(self, method: Method, data: Ints) -> Iterator[Batch]:
+        """All cells once, in batches that leave room for ``data`` (cells,) numbers at quadrature points."""
         mesh, topology, degree = self.mesh, self.topology, method.degree
         needed = np.zeros(len(mesh.faces), bool)
         needed[
@@ -96,10 +96,9 @@ class Schedule:
         ] = True
         table = FaceTable(mesh, np.flatnonzero(needed), degree, method.moments.face)
 
-        data = self.rule_sizes(method.data_degree) * entries_per_point
         matrices = cell_sizes(topology, degree) ** 2
         built = None
-        for models, cells in self.runs(matrices + 3 * data, matrices // 8 + 3 * data):
+        for models, cells in self.runs(matrices + data, matrices // 8 + data):
             if models is not built:
                 layout, built = CellLayout.of(topology, models, degree), models
                 elements = CellElements(mesh, topology, layout, table, method.moments.cell)

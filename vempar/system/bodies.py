@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
 
 from vempar.arrays import Bools, Floats, Ints
 from vempar.element.method import Method
@@ -17,9 +16,10 @@ from vempar.problem.messages import place
 from vempar.system.batches import Schedule
 from vempar.system.boundary import Constraints, NaturalTerm, boundary_faces
 from vempar.system.dofs import Dofs
+from vempar.system.local import data_degree
 
 _BALANCE_TOLERANCE = 1e-6
-_FINER_RULE = 6
+_FINER_RULE = 4
 
 
 @dataclass(frozen=True)
@@ -57,9 +57,11 @@ class FloatingBodies:
         cell_points = topology.cell_points.values[topology.cell_points.offsets[:-1]]
         if problem.reaction is not None:
             with mesh.comm.agree():
-                held[cell_points[_integrals(schedule, problem.reaction, method.data_degree)[1] > 0]] = True
+                held[
+                    cell_points[_integrals(schedule, problem.reaction, data_degree(problem, method))[1] > 0]
+                ] = True
 
-        labels = _lowest_connected(dofs, np.where(held, -1, mesh.point_ids))
+        labels = topology.lowest_connected(np.where(held, -1, mesh.point_ids))
         ids = np.unique(np.concatenate(mesh.comm.allgather(np.unique(labels[labels >= 0]))))
         of_points = np.where(labels < 0, len(ids), np.searchsorted(ids, labels))
         return cls(dofs, ids, of_points, of_points[cell_points]) if len(ids) else None
@@ -79,7 +81,7 @@ class FloatingBodies:
 
         Data that a finer rule shows to be out of balance are refused.
         """
-        finer = replace(method, quadrature_degree=method.data_degree + _FINER_RULE)
+        finer = replace(method, quadrature_degree=method.boundary_degree + _FINER_RULE)
         (inflow, _), (finer_inflow, gross) = (
             self._inflows(schedule, problem, rule) for rule in (method, finer)
         )
@@ -104,7 +106,7 @@ class FloatingBodies:
         inflows = np.zeros((2, len(self.of_cells)))
         with self.dofs.mesh.comm.agree():
             if problem.source is not None:
-                inflows += _integrals(schedule, problem.source, method.data_degree)
+                inflows += _integrals(schedule, problem.source, data_degree(problem, method))
             for batch in boundary_faces(self.dofs, problem, method, "neumann", "robin"):
                 points, weights, _ = batch.elements.rule(method.boundary_degree)
                 terms = weights * batch.data(points) * batch.elements.frames.area[:, None]
@@ -144,17 +146,3 @@ def _integrals(schedule: Schedule, data: Coefficient, rule_degree: int) -> Float
         terms = rule.weights * data.at(cells, rule.points(centroids[:, cells]))
         integrals[:, cells] = terms.sum(axis=1), np.abs(terms).sum(axis=1)
     return integrals
-
-
-def _lowest_connected(dofs: Dofs, labels: Ints) -> Ints:
-    """(points,) the lowest of the labels (points,) in each point's connected part of the mesh. Collective."""
-    cell_points, count = dofs.topology.cell_points, len(labels)
-    firsts = np.repeat(cell_points.values[cell_points.offsets[:-1]], cell_points.counts)
-    links = coo_array((np.ones(len(firsts), bool), (firsts, cell_points.values)), shape=(count, count))
-    part_count, parts = csgraph.connected_components(links, directed=False)
-    while True:
-        lowest = np.full(part_count, np.iinfo(np.int64).max)
-        np.minimum.at(lowest, parts, labels)
-        labels = dofs.topology.point_sharing.min(lowest[parts])
-        if not dofs.mesh.comm.any((labels != lowest[parts]).any()):
-            return labels

@@ -42,11 +42,10 @@ class PetscSystem:
         self._objects.enter_context(options_in_force(options))
         self._objects.enter_context(self._solver)
         sizes = (equations.count, equations.total)
-        lengths = inside.astype(PETSc.IntType), outside.astype(PETSc.IntType)
+        # Ranks must make the same calls, and petsc4py takes an empty array for no preallocation at all.
+        lengths = [np.array(part if equations.count else 0, PETSc.IntType) for part in (inside, outside)]
         with _explained(SolverError, "could not create the matrix"):
-            matrix = PETSc.Mat().createAIJ(
-                (sizes, sizes), nnz=lengths if equations.count else 0, comm=self._comm
-            )
+            matrix = PETSc.Mat().createAIJ((sizes, sizes), nnz=lengths, comm=self._comm)
         self._matrix = _destroyed_by(self._objects, matrix)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
