@@ -13,7 +13,7 @@ import numpy as np
 from partition import Sharing
 from vempar.arrays import Bools, Floats, Ints
 from vempar.errors import InputError
-from vempar.mesh.geometry import cell_centroids, cell_volumes, face_area_vectors, face_centroids
+from vempar.mesh.geometry import cell_centroids, cell_thicknesses, measure_faces
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import face_keys
 from vempar.problem.coefficients import Piecewise, apply_diffusion
@@ -71,10 +71,9 @@ def _check_faces(solution: _Sampler, mesh: Mesh, on_boundary: Bools) -> None:
     inner = ~on_boundary[mesh.cells.values]
     cells, faces, signs = mesh.cells.rows()[inner], mesh.cells.values[inner], mesh.signs[inner]
     first, second = (mesh.points[mesh.faces.values[mesh.faces.offsets[:-1] + k]] for k in (0, 1))
-    spots = (0.6 * face_centroids(mesh) + 0.29 * first + 0.11 * second).T
-    vectors = face_area_vectors(mesh)[faces].T
-    areas = np.linalg.norm(vectors, axis=0)
-    normals, widths = vectors / areas, np.minimum(np.sqrt(areas), cell_volumes(mesh)[cells] / areas)
+    measures = measure_faces(mesh.points, mesh.faces)
+    spots = (0.6 * measures.centroids + 0.29 * first + 0.11 * second).T
+    normals, widths = measures.normals[faces].T, cell_thicknesses(mesh, measures)[cells]
     inward = -signs * widths * normals
     totals = np.zeros((len(mesh.faces), 4))
     with mesh.comm.agree():

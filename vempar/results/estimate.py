@@ -91,7 +91,7 @@ def _traces(solution: Solution, samples: Samples) -> tuple[Floats, Floats]:
     for side, sign in enumerate((1, -1)):
         for uses in _batches(np.flatnonzero(mesh.signs == sign), samples.count, solution.degree - 1):
             cells, faces = owners[uses], mesh.cells.values[uses]
-            points, normals = samples.on_faces(faces), samples.normals[:, faces, None]
+            points, normals = samples.on_faces(faces), samples.normals.take(faces[:, None], 1)
             slopes = solution.energy_projection.gradients(cells, points)
             K = _limit(solution.problem.diffusion, cells, points, -sign * normals * samples.widths[cells, None])
             conormals = apply_diffusion(K, normals)

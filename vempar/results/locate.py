@@ -6,10 +6,10 @@ import numpy as np
 
 from partition import locality_order
 from vempar.arrays import Bools, Floats, Ints, Ragged
-from vempar.mesh.geometry import face_area_vectors
+from vempar.mesh.geometry import measure_faces
 from vempar.mesh.mesh import Mesh
 
-_CHUNK = 1024  # Cells tested at a time.
+_CHUNK = 1024  # Points or cells tested at a time.
 _FLAT = 1e-10  # The angle up to which two faces are coplanar.
 
 
@@ -25,11 +25,9 @@ class CellLocator:
     def __init__(self, mesh: Mesh, reach: float, rounding: float) -> None:
         self._mesh, self._rounding = mesh, rounding
         faces, cells = mesh.faces, mesh.cells
-        corners, vectors = mesh.points[faces.values], face_area_vectors(mesh)
-        self._normals = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
-        self._centres = faces.sum(corners) / faces.counts[:, None]
-        warps = _row_max(faces, np.abs(self._heights(corners, faces.rows())))
-        self._reaches = reach + rounding + 2 * _row_max(cells, warps[cells.values])
+        corners, measures = mesh.points[faces.values], measure_faces(mesh.points, faces)
+        self._normals, self._centres = np.ascontiguousarray(measures.normals), measures.means
+        self._reaches = reach + rounding + 2 * _row_max(cells, measures.warps[cells.values])
         # A box is its upper corner and minus its lower one, so that a union is a maximum.
         face_boxes = _row_max(faces, np.hstack([corners, -corners]))
         boxes = _row_max(cells, face_boxes[cells.values]) + self._reaches[:, None]
@@ -41,7 +39,8 @@ class CellLocator:
 
         Returns the point, the cell, and whether the point is in the closed cell and not just near it.
         """
-        which, cells = self._candidates(points)
+        found = [self._candidates(points[some], some) for some in _chunks(np.arange(len(points)))]
+        which, cells = np.concatenate(found, axis=1)
         distances = np.empty(len(which))
         for pairs in _chunks(np.arange(len(which))):
             distances[pairs] = self._beyond_planes(points[which[pairs]], cells[pairs])
@@ -53,15 +52,15 @@ class CellLocator:
         near = distances <= self._reaches[cells]
         return which[near], cells[near], distances[near] <= self._rounding
 
-    def _candidates(self, points: Floats) -> tuple[Ints, Ints]:
-        """Walk down the tree with all points at once."""
-        bounds = np.vstack([points.T, -points.T])
+    def _candidates(self, points: Floats, numbers: Ints) -> tuple[Ints, Ints]:
+        """Walk down the tree with all points at once, and pair their numbers with the cells reached."""
+        bounds = np.tile(np.hstack([points, -points]), 2)
         which, nodes = np.arange(len(points)), np.zeros(len(points), np.int64)
-        for boxes in self._levels:
-            which, nodes = np.tile(which, 2), np.concatenate([2 * nodes, 2 * nodes + 1])
-            within = np.logical_and.reduce([bounds[k, which] <= boxes[k, nodes] for k in range(6)])
-            which, nodes = which[within], nodes[within]
-        return which, self._order[nodes]
+        for children in self._levels:
+            within = (bounds.take(which, 0) <= children.take(nodes, 0)).reshape(-1, 6)
+            hits = np.flatnonzero(np.ascontiguousarray(within.T).all(axis=0))
+            which, nodes = which[hits >> 1], 2 * nodes[hits >> 1] + (hits & 1)
+        return numbers[which], self._order[nodes]
 
     def _heights(self, points: Floats, faces: Ints) -> Floats:
         return np.einsum("nk,nk->n", points - self._centres.take(faces, 0), self._normals.take(faces, 0))
@@ -114,12 +113,12 @@ def _row_max(rows: Ragged, data: Floats) -> Floats:
 
 
 def _box_tree(boxes: Floats) -> list[Floats]:
-    """The levels (6, nodes) of a binary tree over boxes (n, 6), from the root's children to the leaves."""
+    """A binary tree over boxes (n, 6). Each level, from the root's on, has its nodes' children (nodes, 12)."""
     levels: list[Floats] = []
-    level = boxes.T
-    while not levels or level.shape[1] > 1:
-        levels.append(np.pad(level, [(0, 0), (0, level.shape[1] % 2)], constant_values=-np.inf).copy("C"))
-        level = np.maximum(levels[-1][:, ::2], levels[-1][:, 1::2])
+    while not levels or len(boxes) > 1:
+        empty = np.full((len(boxes) % 2 if len(boxes) else 2, 6), -np.inf)
+        levels.append(np.vstack([boxes, empty]).reshape(-1, 12))
+        boxes = np.maximum(levels[-1][:, :6], levels[-1][:, 6:])
     return levels[::-1]
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from vempar.arrays import Bools, Floats, Ints
 from vempar.errors import InputError
+from vempar.mesh.geometry import bounding_box
 from vempar.mesh.mesh import Mesh
 from vempar.problem.messages import place
 from vempar.results.locate import CellLocator
@@ -18,8 +19,8 @@ if TYPE_CHECKING:
     from vempar.results.solution import Solution
 
 _REACH = 1e-7  # Of the mesh's extent: a boundary stored in single precision still holds its points.
+_TOUCH = 1e-11  # Likewise: a point this near to a face is on it.
 _ROUNDING = 1e-14  # Of the largest coordinate.
-_NEAR, _NOWHERE = 2**61, 2**62  # Added to a cell's id, these put it after the cells that hold the point.
 _CHUNK = 2048
 
 
@@ -34,7 +35,7 @@ class Probes(NamedTuple):
 def probe(solution: Solution, points: ArrayLike) -> Probes:
     """The cells' polynomials at points (n, 3), which may differ from rank to rank. Collective.
 
-    A point that several cells share takes the first of them in the mesh, on any number of ranks.
+    A point on a face, an edge or a vertex gets the mean over the cells that meet there.
     """
     comm = solution.mesh.comm
     with comm.agree():
@@ -63,30 +64,25 @@ def _as_points(given: ArrayLike) -> Floats:
 
 def _evaluate(solution: Solution, points: Floats) -> Floats:
     """(n, 4) the value and gradient at points that all ranks have, or NaN. Collective."""
-    rows = np.zeros((len(points), 4))
     if not len(points):
-        return rows
-    which, cells, inside = _locate(solution.mesh, points)
+        return np.zeros((0, 4))
+    which, cells = _locate(solution.mesh, points)
+    rows = np.ones((5, len(which)))  # The last one counts the cells.
     for start in range(0, len(which), _CHUNK):
-        chosen, hosts = which[start : start + _CHUNK], cells[start : start + _CHUNK]
-        at = points[chosen].T[:, :, None]
-        rows[chosen, 0] = solution.l2_projection.values(hosts, at)[:, 0]
-        rows[chosen, 1:] = solution.energy_projection.gradients(hosts, at)[:, :, 0].T
-    return np.where(inside[:, None], solution.mesh.comm.sum(rows), np.nan)
+        pairs = slice(start, start + _CHUNK)
+        at = points[which[pairs]].T[:, :, None]
+        rows[0, pairs] = solution.l2_projection.values(cells[pairs], at)[:, 0]
+        rows[1:4, pairs] = solution.energy_projection.gradients(cells[pairs], at)[:, :, 0]
+    sums = np.array([np.bincount(which, row, len(points)) for row in rows], float)
+    sums = solution.mesh.comm.sum(sums)
+    return (sums[:4] / np.where(sums[4] > 0, sums[4], np.nan)).T
 
 
-def _locate(mesh: Mesh, points: Floats) -> tuple[Ints, Ints, Bools]:
-    """The points that this rank answers for, their cells, and (n,) which points any rank has. Collective."""
-    low = mesh.comm.min(mesh.points.min(axis=0, initial=np.inf))
-    high = mesh.comm.max(mesh.points.max(axis=0, initial=-np.inf))
-    none: Ints = np.zeros(0, np.int64)
-    which, cells, bids = none, none, none
-    if len(mesh.cells):
-        locator = CellLocator(mesh, _REACH * (high - low).max(), _ROUNDING * np.abs([low, high]).max())
-        which, cells, held = locator.find(points)
-        bids = mesh.cell_ids[cells].astype(np.int64) + np.where(held, 0, _NEAR)
-    best = np.full(len(points), _NOWHERE)
-    np.minimum.at(best, which, bids)
-    best = mesh.comm.min(best)
-    won = bids == best[which]
-    return which[won], cells[won], best < _NOWHERE
+def _locate(mesh: Mesh, points: Floats) -> tuple[Ints, Ints]:
+    """Pairs of a point and a cell of this rank that holds it or, if no cell does, is near it. Collective."""
+    box = bounding_box(mesh)
+    extent = np.max(box[1] - box[0])
+    which, cells, held = CellLocator(mesh, _REACH * extent, _TOUCH * extent + _ROUNDING * np.abs(box).max()).find(points)
+    held_anywhere = mesh.comm.max(np.bincount(which[held], minlength=len(points)) > 0)
+    chosen = held | ~held_anywhere[which]
+    return which[chosen], cells[chosen]

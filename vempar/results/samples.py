@@ -6,7 +6,7 @@ import numpy as np
 
 from vempar.arrays import Floats, Ints
 from vempar.element.dense import dot
-from vempar.mesh.geometry import face_area_vectors
+from vempar.mesh.geometry import measure_faces
 from vempar.mesh.mesh import Mesh
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -26,25 +26,27 @@ class Samples:
     def __init__(self, mesh: Mesh, centroids: Floats, count: int) -> None:
         self.count, self._mesh, self._centroids = count, mesh, centroids.T
         self._points = np.ascontiguousarray(mesh.points.T)
-        self._centres = (mesh.faces.sum(mesh.points[mesh.faces.values]) / mesh.faces.counts[:, None]).T
-        vectors, faces, owners = face_area_vectors(mesh).T, mesh.cells.values, mesh.cells.rows()
-        self.areas = np.sqrt(dot(vectors, vectors))
-        self.normals = vectors / self.areas
-        cones = mesh.signs * dot(vectors[:, faces], self._centres[:, faces] - self._centroids[:, owners]) / 3
+        measures = measure_faces(mesh.points, mesh.faces)
+        self._centres = np.ascontiguousarray(measures.centroids.T)
+        self.areas, self.normals = measures.areas, np.ascontiguousarray(measures.normals.T)
+        faces, counts = mesh.cells.values, mesh.cells.counts
+        axes = self._centres.take(faces, 1) - np.repeat(self._centroids, counts, axis=1)
+        areas = self.areas[faces]
+        cones = mesh.signs * areas * dot(self.normals.take(faces, 1), axes) / 3
         self.volumes = mesh.cells.sum(cones)
-        self.cones = np.abs(cones) * (self.volumes / mesh.cells.sum(np.abs(cones)))[owners]
-        self.widths = 6 * self.volumes / mesh.cells.sum(self.areas[faces])
+        self.cones = np.abs(cones) * np.repeat(self.volumes / mesh.cells.sum(np.abs(cones)), counts)
+        self.widths = 6 * self.volumes / mesh.cells.sum(areas)
 
     def on_faces(self, faces: Ints) -> Floats:
         """(3, B, count)."""
         if self.count == 1:
-            return self._centres[:, faces, None]
+            return self._centres.take(faces[:, None], 1)
         steps = np.arange(self.count) + 0.5
         return self._in_polygons(faces[:, None], np.sqrt(steps / self.count), steps * _GOLDEN % 1)
 
     def in_cells(self, cells: Ints) -> Floats:
-        """(3, B, 2 count + 2)."""
-        rows, steps = self._mesh.cells, np.arange(2 * self.count + 2) + 0.5
+        """(3, B, 2 count + 1)."""
+        rows, steps = self._mesh.cells, np.arange(2 * self.count + 1) + 0.5
         faces = rows.values[rows.offsets[cells, None] + (steps * _GOLDEN % 1 * rows.counts[cells, None]).astype(int)]
         rim = self._in_polygons(faces, np.sqrt(steps * np.sqrt(2) % 1), steps * np.sqrt(3) % 1)
         centroids = self._centroids[:, cells, None]

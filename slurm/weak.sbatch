@@ -1,0 +1,18 @@
+#!/usr/bin/env bash
+# Weak scaling: the given number of cells for each of 1, 2, 4, ... of the ranks of the job.
+# The arguments are those of `vempar scaling weak`.
+#
+#     slurm/submit --ntasks=128 slurm/weak.sbatch random:5000 --degree 3 --output weak
+#
+#SBATCH --job-name=vempar-weak
+#SBATCH --output=%x-%j.out
+#SBATCH --error=%x-%j.err
+#SBATCH --time=02:00:00
+#SBATCH --exclusive
+
+# SLURM runs a copy of this script, but knows where the original is.
+original=$(squeue --noheader --jobs="${SLURM_JOB_ID:?submit this script with sbatch}" --format=%o)
+# shellcheck source=slurm/job.sh
+source "$(dirname -- "${original%%.sbatch *}")/job.sh" || exit
+
+vempar_alone scaling weak "$@"
