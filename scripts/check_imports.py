@@ -10,7 +10,14 @@ from pathlib import Path
 LAYERS = [
     ["partition"],
     ["vempar.arrays", "vempar.choices", "vempar.errors"],
-    ["vempar.files", "vempar.launcher", "vempar.progress", "vempar.signals", "vempar.stopwatch", "vempar.threads"],
+    [
+        "vempar.files",
+        "vempar.launcher",
+        "vempar.progress",
+        "vempar.signals",
+        "vempar.stopwatch",
+        "vempar.threads",
+    ],
     ["vempar.mesh"],
     ["vempar.formats"],
     ["vempar.element"],

@@ -26,7 +26,9 @@ def quadratic(points):
 def test_a_polynomial_is_found_inside_and_on_faces_edges_and_vertices(source):
     mesh = load_mesh(source)
     middles = (mesh.points[mesh.faces.values] + mesh.points[mesh.faces.values[mesh.faces.successors()]]) / 2
-    points = np.vstack([np.random.default_rng(0).random((3000, 3)), mesh.points, middles, face_centroids(mesh)])
+    points = np.vstack(
+        [np.random.default_rng(0).random((3000, 3)), mesh.points, middles, face_centroids(mesh)]
+    )
     found = vempar.solve(mesh, exact=QUADRATIC).probe(points)
     assert found.inside.all()
     np.testing.assert_allclose(found.values, quadratic(points)[0], atol=1e-10)
@@ -57,7 +59,9 @@ def test_a_cell_with_non_convex_faces():
     walls = [[i, (i + 1) % 8, (i + 1) % 8 + 8, i + 8] for i in range(8)]
     corners = [(x, y, z) for z in (0, 1) for x, y in outline]
     mesh = vempar.mesh_from_arrays(corners, [list(range(8)), list(range(8, 16)), *walls], [list(range(10))])
-    x, y, _ = points = np.array(list(product(np.arange(0, 3.1, 0.25), np.arange(0, 3.1, 0.25), [0, 0.5, 1]))).T
+    x, y, _ = points = np.array(
+        list(product(np.arange(0, 3.1, 0.25), np.arange(0, 3.1, 0.25), [0, 0.5, 1]))
+    ).T
     found = vempar.solve(mesh, exact=QUADRATIC).probe(points.T)
     np.testing.assert_array_equal(found.inside, (y <= 1) | (x <= 1) | (x >= 2))
 

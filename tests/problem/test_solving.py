@@ -73,7 +73,9 @@ def test_fvca6_test_1_converges_with_the_degree(shared, name):
 
 
 def test_callables_give_what_expressions_give():
-    written = Problem("1 + x", "y", boundary={"xmin": Dirichlet(), "top": Robin(2, where="z == 1")}, exact="exp(x)")
+    written = Problem(
+        "1 + x", "y", boundary={"xmin": Dirichlet(), "top": Robin(2, where="z == 1")}, exact="exp(x)"
+    )
     called = Problem(
         diffusion=lambda x, y, z: 1 + x,
         reaction=lambda x, y, z: y,

@@ -47,7 +47,13 @@ def _add_series_arguments(parser: argparse.ArgumentParser, kind: str) -> None:
         metavar="N",
         help="rank counts (default: 1 2 4 ... up to this machine's cores, or the job's tasks)",
     )
-    add("--repeats", type=options.whole_number(1, 1000), default=3, metavar="N", help="of each run (default: 3)")
+    add(
+        "--repeats",
+        type=options.whole_number(1, 1000),
+        default=3,
+        metavar="N",
+        help="of each run (default: 3)",
+    )
     add(
         "-o",
         "--output",
@@ -128,7 +134,9 @@ def _run_here(series: Series, as_json: bool) -> None:
     failures = []
     for record in run_series(series):
         outcome = "failed" if "error" in record else f"{record['report']['seconds']['total']:.2f} s"
-        print(f"n = {record['ranks']}, run {record['repeat']} of {series.repeats}: {outcome}", file=sys.stderr)
+        print(
+            f"n = {record['ranks']}, run {record['repeat']} of {series.repeats}: {outcome}", file=sys.stderr
+        )
         if "error" in record:
             failures.append(f"the run with n = {record['ranks']} failed: {record['error']}")
     whole = Series.load(series.folder)

@@ -74,7 +74,9 @@ def _jumps(solution: Solution, samples: Samples) -> Floats:
     with mesh.comm.agree():
         for condition in solution.problem.conditions:
             for faces in _batches(condition.faces, 4 * samples.count, solution.degree):
-                normal[faces] = _mismatch(solution, samples, condition, faces, jumps[faces, 3], k[faces].sum(axis=1))
+                normal[faces] = _mismatch(
+                    solution, samples, condition, faces, jumps[faces, 3], k[faces].sum(axis=1)
+                )
     shares = k[:, ::-1] / k.sum(axis=1, keepdims=True)
     squares = shares**2 * tangential[:, None] + (normal * np.where(inner, 1, _ONE_SIDED))[:, None]
     return mesh.cells.sum(samples.cones * squares[mesh.cells.values, (mesh.signs < 0).astype(int)])
@@ -93,7 +95,9 @@ def _traces(solution: Solution, samples: Samples) -> tuple[Floats, Floats]:
             cells, faces = owners[uses], mesh.cells.values[uses]
             points, normals = samples.on_faces(faces), samples.normals.take(faces[:, None], 1)
             slopes = solution.energy_projection.gradients(cells, points)
-            K = _limit(solution.problem.diffusion, cells, points, -sign * normals * samples.widths[cells, None])
+            K = _limit(
+                solution.problem.diffusion, cells, points, -sign * normals * samples.widths[cells, None]
+            )
             conormals = apply_diffusion(K, normals)
             traces = np.concatenate([slopes - dot(slopes, normals) * normals, dot(slopes, conormals)[None]])
             jumps[faces] += sign * traces.swapaxes(0, 1)
@@ -112,13 +116,22 @@ def _mismatch(
     solution: Solution, samples: Samples, condition: BoundCondition, faces: Ints, flux: Floats, k: Floats
 ) -> Floats:
     """(B,) the mean square error of the gradient that a condition shows on its faces."""
-    U, cells, points = solution.energy_projection, solution.topology.face_cells[faces], samples.on_faces(faces)
-    normals, widths = samples.normals[:, faces] * solution.topology.face_signs[faces], np.sqrt(samples.areas[faces, None])
+    U, cells, points = (
+        solution.energy_projection,
+        solution.topology.face_cells[faces],
+        samples.on_faces(faces),
+    )
+    normals, widths = (
+        samples.normals[:, faces] * solution.topology.face_signs[faces],
+        np.sqrt(samples.areas[faces, None]),
+    )
     if condition.kind == "dirichlet":
         steps = 100 * _STEP * widths
         tangents = np.eye(3)[:, :, None] - normals * normals[:, None]
         stencil = np.concatenate([points, *(points + steps * tangents[..., None])], axis=2)
-        gaps = (condition.value(cells, stencil, normals) - U.values(cells, stencil)).reshape(len(faces), 4, -1)
+        gaps = (condition.value(cells, stencil, normals) - U.values(cells, stencil)).reshape(
+            len(faces), 4, -1
+        )
         return np.mean(np.sum((gaps[:, 1:] - gaps[:, :1]) ** 2, axis=1) / steps**2, axis=1)
     a = condition.coefficient(cells, points)
     residuals = flux + a * U.values(cells, points) - condition.value(cells, points, normals)
@@ -131,12 +144,20 @@ def _residuals(solution: Solution, samples: Samples) -> tuple[Floats, Floats]:
     squares, norms = np.empty((2, len(solution.mesh.cells)))
     for cells in _batches(np.arange(len(squares)), 9 * samples.count, solution.degree):
         points, widths = samples.in_cells(cells), samples.widths[cells, None]
-        K, slopes, second = problem.diffusion.at(cells, points), U.gradients(cells, points), _hessians(U, cells, points)
+        K, slopes, second = (
+            problem.diffusion.at(cells, points),
+            U.gradients(cells, points),
+            _hessians(U, cells, points),
+        )
         k = np.trace(K) / 3 if problem.diffusion.tensor else K
-        residuals = np.einsum("ij...,ij...->...", K, second) if problem.diffusion.tensor else K * np.trace(second)
+        residuals = (
+            np.einsum("ij...,ij...->...", K, second) if problem.diffusion.tensor else K * np.trace(second)
+        )
         if problem.diffusion.varies:
             steepest = _STEEPEST * k / widths
-            residuals += dot(np.clip(_divergence(problem.diffusion, cells, points, widths), -steepest, steepest), slopes)
+            residuals += dot(
+                np.clip(_divergence(problem.diffusion, cells, points, widths), -steepest, steepest), slopes
+            )
         if problem.source:
             residuals += problem.source.at(cells, points)
         if problem.reaction:

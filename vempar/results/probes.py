@@ -82,7 +82,9 @@ def _locate(mesh: Mesh, points: Floats) -> tuple[Ints, Ints]:
     """Pairs of a point and a cell of this rank that holds it or, if no cell does, is near it. Collective."""
     box = bounding_box(mesh)
     extent = np.max(box[1] - box[0])
-    which, cells, held = CellLocator(mesh, _REACH * extent, _TOUCH * extent + _ROUNDING * np.abs(box).max()).find(points)
+    which, cells, held = CellLocator(
+        mesh, _REACH * extent, _TOUCH * extent + _ROUNDING * np.abs(box).max()
+    ).find(points)
     held_anywhere = mesh.comm.max(np.bincount(which[held], minlength=len(points)) > 0)
     chosen = held | ~held_anywhere[which]
     return which[chosen], cells[chosen]

@@ -47,7 +47,9 @@ class Samples:
     def in_cells(self, cells: Ints) -> Floats:
         """(3, B, 2 count + 1)."""
         rows, steps = self._mesh.cells, np.arange(2 * self.count + 1) + 0.5
-        faces = rows.values[rows.offsets[cells, None] + (steps * _GOLDEN % 1 * rows.counts[cells, None]).astype(int)]
+        faces = rows.values[
+            rows.offsets[cells, None] + (steps * _GOLDEN % 1 * rows.counts[cells, None]).astype(int)
+        ]
         rim = self._in_polygons(faces, np.sqrt(steps * np.sqrt(2) % 1), steps * np.sqrt(3) % 1)
         centroids = self._centroids[:, cells, None]
         return centroids + np.cbrt(steps / len(steps)) * (rim - centroids)
@@ -58,5 +60,7 @@ class Samples:
         counts, offsets = loops.counts[faces], loops.offsets[faces]
         edges = (turns * counts).astype(int)
         along = turns * counts - edges
-        tails, heads = (self._points.take(loops.values[offsets + k], 1) for k in (edges, (edges + 1) % counts))
+        tails, heads = (
+            self._points.take(loops.values[offsets + k], 1) for k in (edges, (edges + 1) % counts)
+        )
         return (1 - radii) * self._centres.take(faces, 1) + radii * (tails + along * (heads - tails))

@@ -29,6 +29,10 @@ class Case:
     mesh: str
     options: list[str]
 
+    @property
+    def title(self) -> str:
+        return f"{self.kind} scaling of {' '.join([self.mesh, *self.options])}"
+
     def mesh_for(self, ranks: int) -> str:
         return self.mesh if self.kind == "strong" else grown_mesh(self.mesh, ranks)
 
@@ -60,8 +64,7 @@ class Series:
                 plan = replace(old, ranks=sorted({*old.ranks, *self.ranks}))
                 plan = replace(plan, repeats=max(old.repeats, self.repeats))
             elif any(old.finished(ranks) for ranks in old.ranks):
-                settings = " ".join([old.case.kind, old.case.mesh, *old.case.options])
-                raise InputError(f"{self.folder} holds another series ({settings}): choose another --output")
+                raise InputError(f"{self.folder} holds the {old.case.title}: choose another --output")
         try:
             (self.folder / "runs").mkdir(parents=True, exist_ok=True)
         except OSError as error:

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 
 from vempar.doctor.hosts import is_oversubscribed
 from vempar.errors import InputError
+from vempar.stopwatch import STAGES
 from vempar.studies.scaling.series import Record, Series
-
-STAGES = ("mesh", "partition", "local", "assemble", "solve", "errors")
 
 
 @dataclass(frozen=True)
