@@ -53,7 +53,7 @@ class CellMatrices:
     def polynomials(self, points: ArrayLike) -> Floats:
         """(points, N) the polynomials m at points (points, 3)."""
         basis = self._elements.basis
-        whitened = basis.whitening[0] @ (np.reshape(points, (-1, 3)).T - self._elements.centroid)
+        whitened = basis.whitening[0] @ (np.reshape(points, (-1, 3)).T - self._elements.frames.centroid)
         return (self._members @ basis.C[0] @ monomials.vandermonde(whitened, basis.degree)).T
 
 
@@ -94,7 +94,7 @@ def cell_matrices(
         energy_projector=from_m.T @ elements.projector[0],
         l2_projector=from_m.T @ elements.l2_projector[0],
         stiffness=forms.stiffness(elements, method.weights, forms.Term(np.ones(1)))[0],
-        nodes=elements.nodes[0].T + elements.centroid.T,
+        nodes=elements.frames.nodes[0].T + elements.frames.centroid.T,
         _elements=elements,
         _members=to_m,
     )

@@ -9,12 +9,12 @@ import numpy as np
 from vempar.arrays import Floats
 from vempar.element import monomials
 from vempar.element.bases import Moments
-from vempar.element.dense import apply, dot, invert_lower, transposed
+from vempar.element.cell_frames import CellFrames
+from vempar.element.dense import apply, transposed
 from vempar.element.face_table import FaceTable
 from vempar.element.layout import CellLayout
-from vempar.element.polynomials import OrthonormalBasis, diameters, orthonormalize
+from vempar.element.polynomials import OrthonormalBasis, centre, orthonormalize
 from vempar.element.projectors import MomentChange, l2_projector, project_energy
-from vempar.element.quadrature import lobatto_rule
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
 
@@ -23,9 +23,7 @@ class CellElements:
     """The polynomials and projectors of B cells with n dofs, N polynomials and f faces of M polynomials.
 
     Attributes:
-        centroid: (3, B).
-        nodes: (B, 3, nodes) the points of the vertex and edge dofs, from the centroid.
-        basis: the orthonormal basis q.
+        basis: the basis q, which with a closed `FaceTable` is orthonormal only as far as `centre` says.
         energy: the matrices B, D and G, for dofs whose moments are against q.
         projector: (B, N, n) the energy projector, and D: (B, n, N), for the dofs of the chosen basis.
         change: to the cell moments of the chosen basis.
@@ -36,35 +34,26 @@ class CellElements:
     ) -> None:
         self.layout, degree = layout, layout.degree
         rows = table.row[layout.entities[2]]
-        frames = table.frames.take(rows, axis=0).transpose(2, 0, 1).copy()
-        outward = frames[1:4] * (frames[0] * layout.signs)
-        centres, axes = frames[4:7], frames[7:].reshape(3, 2, *rows.shape)
-
-        volume, self.centroid = _volume_and_centroid(outward, centres)
-        self._outward = outward / volume[:, None]
-        centres -= self.centroid[:, :, None]
-        heights = dot(self._outward, centres)
-        # A face spans its centre plus its axes times coordinates of mean zero and variance one.
-        spans = np.concatenate([centres[:, None], axes], axis=1)
-        whitening = invert_lower(
-            np.linalg.cholesky(np.einsum("ikbf,jkbf->bij", spans * (heights / 5), spans))
-        )
-
-        self._traces = _face_traces(np.einsum("bij,jkbf->ikbf", whitening, spans), table.L[rows], degree)
-        weights = np.repeat(heights, self._traces.shape[3], axis=1)
-        L, C = orthonormalize(self._traces.reshape(*self._traces.shape[:2], -1), weights, 3, degree)
-        self.nodes = nodes = self._nodes(mesh, topology)
-        diameter = diameters(nodes[:, :, : layout.starts[1]])
-        self.basis = OrthonormalBasis(degree, volume, diameter, whitening, L, C)
+        self.frames = frames = CellFrames.of(mesh, topology, layout, table.frames.take(rows, axis=0))
+        spans = frames.whitened_spans()
+        if table.closed:
+            self._traces, on_faces = _linear_traces(spans), _face_means(spans, degree)
+            L, C = centre(len(rows), degree)
+        else:
+            self._traces = _face_traces(spans, table.L.take(rows, axis=0), degree)
+            traces = self._traces.reshape(*self._traces.shape[:2], -1)
+            L, C = orthonormalize(traces, np.tile(frames.heights, self._traces.shape[2]), 3, degree)
+            on_faces = transposed(self._traces[:, :, : table.of_moments.shape[2]]).reshape(*C.shape[:2], -1)
+        vertices = frames.nodes[:, :, : layout.starts[1]]
+        self.basis = OrthonormalBasis(degree, frames.volume, vertices, frames.whitening, L, C)
 
         self._face_projectors = _spread_face_projectors(mesh, topology, layout, table)
-        conormals = np.einsum("bij,jbf->bif", whitening, self._outward)
         derivatives = monomials.derivatives(3, degree).reshape(self.basis.size(), -1)
+        conormals = frames.whitening @ frames.outward.swapaxes(0, 1)
         flux = self._integrate_over_faces(derivatives @ self._weighted_traces(conormals))
-        at_nodes = monomials.vandermonde((whitening @ nodes).swapaxes(0, 1), degree).swapaxes(0, 1)
-        on_faces = self._traces[..., : table.of_moments.shape[1]].reshape(*at_nodes.shape[:2], -1)
+        at_nodes = monomials.vandermonde((frames.whitening @ frames.nodes).swapaxes(0, 1), degree)
         average = layout.present[0] / layout.present[0].sum(axis=1, keepdims=True)
-        self.energy = project_energy(self.basis, flux, np.concatenate([at_nodes, on_faces], axis=2), average)
+        self.energy = project_energy(self.basis, flux, [at_nodes.swapaxes(0, 1), on_faces], average)
 
         self.change = MomentChange.of(moments(self.basis), self.basis.size(2))
         self._face_changes = None if table.changes is None else table.changes[:, rows]
@@ -89,7 +78,7 @@ class CellElements:
     def gradient_projector(self) -> Floats:
         """(B, 3, size(1), n) the L2 projector of the gradient onto degree p - 1."""
         basis, lower, low = self.basis, self.basis.size(1), self.basis.size(2)
-        boundary = self._integrate_over_faces(self._weighted_traces(self._outward.swapaxes(0, 1)))
+        boundary = self._integrate_over_faces(self._weighted_traces(self.frames.outward.swapaxes(0, 1)))
         slopes = np.einsum("bkj,akc->bjac", basis.whitening, monomials.derivatives(3, basis.degree - 1))
         interior = -slopes @ basis.L[:, None, :low, :low]
         moments = np.concatenate([boundary.reshape(len(slopes), 3, lower, -1), interior], axis=3)
@@ -117,60 +106,53 @@ class CellElements:
             matrix[:, :, interior:] = matrix[:, :, interior:] @ change
         return matrix
 
-    def _nodes(self, mesh: Mesh, topology: Topology) -> Floats:
-        vertices, edges, _ = self.layout.entities
-        ends = (
-            topology.edges.take(edges, axis=0).reshape(len(edges), -1)
-            if self.layout.degree > 1
-            else edges[:, :0]
-        )
-        points = transposed(mesh.points.take(np.hstack([vertices, ends]), axis=0))
-        points = np.subtract(points, self.centroid.T[:, :, None], order="C")
-        t = lobatto_rule(self.layout.degree)[0][1:-1]
-        inner = points[:, :, vertices.shape[1] :].reshape(-1, 2) @ np.array([1 - t, t])
-        return np.concatenate([points[:, :, : vertices.shape[1]], inner.reshape(len(edges), 3, -1)], axis=2)
-
     def _weighted_traces(self, vectors: Floats) -> Floats:
-        """(B, 3 size(1), f M') the traces of degree p - 1, times each component of vectors (B, 3, f)."""
+        """(B, 3 size(1), M' f) the traces of degree p - 1, times each component of vectors (B, 3, f)."""
         lower, modes = self.basis.size(1), monomials.dimension(2, self.basis.degree - 1)
-        traces = self._traces[:, :lower, :, :modes].reshape(len(vectors), 1, lower, -1)
-        return (np.repeat(vectors, modes, axis=2)[:, :, None] * traces).reshape(len(vectors), 3 * lower, -1)
+        traces = self._traces[:, :lower, :modes].reshape(len(vectors), 1, lower, -1)
+        return (np.tile(vectors, modes)[:, :, None] * traces).reshape(len(vectors), 3 * lower, -1)
 
     def _integrate_over_faces(self, traces: Floats) -> Floats:
-        """(B, rows, boundary dofs) the sum of each face's mean of φ times polynomials (B, rows, f M')."""
-        degree, shape = self.layout.degree, traces.shape[:2]
-        traces = traces.reshape(*shape, self.layout.signs.shape[1], -1)
-        integrals = traces[..., -degree:].reshape(*shape, -1) @ self._face_projectors
-        integrals[:, :, self.layout.starts[2] :] += traces[..., :-degree].reshape(*shape, -1)
+        """(B, rows, boundary dofs) the sum of each face's mean of φ times polynomials (B, rows, M' f)."""
+        shape, kept = traces.shape[:2], self._face_projectors.shape[1]
+        integrals = traces[..., -kept:] @ self._face_projectors
+        low = traces[..., :-kept].reshape(*shape, -1, self.layout.signs.shape[1])
+        integrals[:, :, self.layout.starts[2] :] += transposed(low).reshape(*shape, -1)
         return integrals
 
 
-def _volume_and_centroid(outward: Floats, centres: Floats) -> tuple[Floats, Floats]:
-    """From the faces' outward area vectors and centroids (3, B, f), as a sum of signed pyramids."""
-    apex = centres[:, :, 0]
-    spokes = centres - apex[:, :, None]
-    pyramids = dot(outward, spokes) / 3
-    volume = pyramids.sum(axis=1)
-    return volume, apex + 0.75 * np.einsum("ibf,bf->ib", spokes, pyramids) / volume
-
-
 def _face_traces(spans: Floats, L: Floats, degree: int) -> Floats:
-    """(B, N, f, M) the cell's monomials in each face's basis q, given the face's span (3, 3, B, f)."""
+    """(B, N, M, f) the cell's monomials in each face's basis q."""
+    spans = spans.transpose(1, 2, 0, 3).copy()
     in_monomials = monomials.substitution(spans[:, 0], spans[:, 1:], degree)
-    traces = np.empty((len(L), len(in_monomials), *L.shape[1:3]))
-    np.matmul(in_monomials.transpose(2, 3, 0, 1).copy(), L, out=traces.swapaxes(1, 2))
+    return (in_monomials.transpose(2, 3, 0, 1).copy() @ L).transpose(0, 2, 3, 1).copy()
+
+
+def _linear_traces(spans: Floats) -> Floats:
+    """(B, 4, 3, f) those of degree 1, for which a face's q is (1, η)."""
+    traces = np.zeros((len(spans), 4, *spans.shape[2:]))
+    traces[:, 0, 0], traces[:, 1:] = 1, spans
     return traces
 
 
+def _face_means(spans: Floats, degree: int) -> Floats:
+    """(B, N, f or 0) the face dofs of the cell's monomials, up to degree 2."""
+    if degree == 1:
+        return np.zeros((len(spans), 4, 0))
+    terms = monomials.vandermonde(spans.transpose(1, 2, 0, 3), 2)
+    terms[4:, 0] += terms[4:, 1] + terms[4:, 2]
+    return terms[:, 0].swapaxes(0, 1)
+
+
 def _spread_face_projectors(mesh: Mesh, topology: Topology, layout: CellLayout, table: FaceTable) -> Floats:
-    """(B, f p, boundary dofs) the table's rows of each face's projector, in the columns of the cell's dofs."""
+    """(B, p f, boundary dofs) the table's rows of each face's projector, in the cell's columns."""
     rows = table.row[layout.entities[2]]
     (count, faces), boundary, degree = rows.shape, layout.starts[3], layout.degree
-    spread = np.zeros((count, boundary, faces, degree))
-    cell, slot, corner, dofs = layout.face_nodes(mesh, topology)
-    places = (cell[:, None] * boundary + dofs) * faces + slot[:, None]
-    values = table.of_nodes.take(table.corner_offsets[rows][cell, slot] + corner, axis=0)
-    spread.reshape(-1, degree)[places] = values
-    moments = layout.starts[2] + np.arange(boundary - layout.starts[2]).reshape(faces, -1)
-    spread[:, moments, np.arange(faces)[:, None]] = table.of_moments[rows]
-    return transposed(spread.reshape(count, boundary, -1))
+    spread = np.zeros((count, degree, faces, boundary))
+    slots, corners, dofs = layout.face_nodes(mesh, topology)
+    starts = boundary * np.arange(spread[..., 0].size).reshape(count, degree, faces)[:, 0].ravel()
+    places = (starts[slots] + dofs)[:, None] + faces * boundary * np.arange(degree)[:, None]
+    spread.ravel()[places] = table.of_nodes.take(table.first_corner[rows.ravel()][slots] + corners, axis=2)
+    on_moments = spread[..., layout.starts[2] :].reshape(count, degree, faces, faces, -1)
+    np.einsum("bpffm->bfpm", on_moments)[...] = table.of_moments.take(rows, axis=0)
+    return spread.reshape(count, -1, boundary)

@@ -12,8 +12,9 @@ from vempar.element.dense import transposed
 from vempar.element.integrals import MonomialSampler, weighted_gram
 from vempar.element.stabilizations import Scales, Stabilization
 
-# Up to this rank, one product of twice the rank is cheaper than adding a transpose.
-_LOW_RANK = 10
+# From this rank on, copying half of a symmetric product is cheaper than computing it.
+_HIGH_RANK = 30
+_STRIP = 96
 
 
 @dataclass(frozen=True)
@@ -90,13 +91,23 @@ def stiffness(
     DW = transposed(D) * W[:, None]
     Y = (0.5 * (factor[:, None, None] * elements.energy.G + DW @ D)) @ P
     Y -= DW
-    if basis.size() <= _LOW_RANK:
-        stacked = np.concatenate([Y, np.broadcast_to(P, Y.shape), Y], axis=1)
-        K = transposed(stacked[:, basis.size() :]) @ stacked[:, : 2 * basis.size()]
-    else:
-        half = transposed(P) @ Y
-        K = half + transposed(half)
+    K = _symmetric_product(P, Y)
     np.einsum("bii->bi", K)[...] += W
     for matrix in matrices:
         K += matrix
+    return K
+
+
+def _symmetric_product(P: Floats, Y: Floats) -> Floats:
+    """(B, n, n) Pᵀ Y + Yᵀ P, from Y (B, N, n) and P (B or 1, N, n)."""
+    count, rank, size = Y.shape
+    stacked = np.concatenate([Y, np.broadcast_to(P, Y.shape), Y], axis=1)
+    left, right = transposed(stacked[:, rank:]), stacked[:, : 2 * rank]
+    if rank < _HIGH_RANK:
+        return left @ right
+    K = np.empty((count, size, size))
+    for start in range(0, size, _STRIP):
+        end = start + _STRIP
+        np.matmul(left[:, start:end], right[:, :, start:], out=K[:, start:end, start:])
+        K[:, end:, start:end] = transposed(K[:, start:end, end:])
     return K

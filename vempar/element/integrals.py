@@ -22,7 +22,9 @@ class MonomialSampler:
 
     def __init__(self, rule: ConeRule, whitening: Floats, degree: int) -> None:
         self.rule = rule
-        self._on_rim = monomials.vandermonde(rule.rim(whitening), degree).swapaxes(0, 1)
+        whitened = np.empty(rule.rim.shape)
+        np.matmul(whitening, rule.rim.swapaxes(0, 1), out=whitened.swapaxes(0, 1))
+        self._on_rim = monomials.vandermonde(whitened, degree).swapaxes(0, 1)
         self._powers = rule.radii[:, None] ** monomials.degrees(3, degree)
 
     def integrate(self, data: Floats) -> Floats:

@@ -63,26 +63,36 @@ class CellLayout:
         widths = dofs_per_entity(self.degree)
         return np.hstack([np.repeat(flags, n, axis=1) for flags, n in zip(present, widths, strict=True)])
 
-    def face_nodes(self, mesh: Mesh, topology: Topology) -> tuple[Ints, Ints, Ints, Ints]:
-        """For all K corners of all the cells' faces: the cell in the batch, the face in the cell, the corner
-        in the face, each (K,), and the cell's dofs (K, p) at the nodes from that corner on."""
-        cell, slot = np.nonzero(self.present[2])
-        loops = mesh.faces.positions(self.entities[2][cell, slot])
-        cell, slot = np.repeat(cell, loops.counts), np.repeat(slot, loops.counts)
-        corner = np.arange(len(cell)) - np.repeat(loops.offsets[:-1], loops.counts)
+    def face_nodes(self, mesh: Mesh, topology: Topology) -> tuple[Ints, Ints, Ints]:
+        """For all K corners of all the cells' faces: the face's place in ``signs.ravel()`` and the corner's
+        in the face, each (K,), and the cell's dofs (p, K) at the nodes from that corner on."""
+        faces = self.entities[2].ravel()
+        counts = mesh.faces.counts[faces] * self.present[2].ravel()
+        slots = np.repeat(np.arange(len(faces)), counts)
+        corners = np.arange(len(slots)) - (np.cumsum(counts) - counts)[slots]
+        positions = mesh.faces.offsets[faces][slots] + corners
+        cells, points = slots // self.signs.shape[1], mesh.faces.values[positions]
 
-        points = mesh.faces.values[loops.values]
-        dofs = np.empty((len(cell), self.degree), np.int64)
-        dofs[:, 0] = _find(self.entities[0], cell, points)
+        dofs = np.empty((self.degree, len(slots)), np.int64)
+        dofs[0] = _find(self.entities[0], cells, points)
         if self.degree > 1:
-            edges = topology.face_edges.values[loops.values]
-            first = self.starts[1] + _find(self.entities[1], cell, edges) * (self.degree - 1)
-            dofs[:, 1:] = first[:, None] + edge_nodes(topology.edges[edges, 0] == points, self.degree)
-        return cell, slot, corner, dofs
+            edges = topology.face_edges.values[positions]
+            dofs[1:] = self.starts[1] + _find(self.entities[1], cells, edges) * (self.degree - 1)
+        if self.degree > 2:
+            dofs[1:] += edge_nodes(topology.edges[edges, 0] == points, self.degree).T
+        return slots, corners, dofs
 
 
 def _find(table: Ints, rows: Ints, values: Ints) -> Ints:
-    """The first column at which each of ``rows`` of a table with sorted rows holds each of ``values``."""
-    stride = int(table.max()) + 1
-    keys = table + stride * np.arange(len(table))[:, None]
-    return np.searchsorted(keys.ravel(), values + stride * rows) - table.shape[1] * rows
+    """The first column at which each of ``rows`` of a table with sorted rows holds each of ``values``.
+
+    A bisection of all at once, which unlike searchsorted has no branches to mispredict.
+    """
+    flat, length = table.ravel(), table.shape[1]
+    starts, values = rows * length, values.astype(table.dtype, copy=False)
+    found = starts.copy()
+    while length > 1:
+        half = length // 2
+        found += half * (flat[half - 1 :].take(found) < values)
+        length -= half
+    return found - starts

@@ -12,6 +12,7 @@ import numpy as np
 from vempar.arrays import Floats, Ints
 
 
+@cache
 def dimension(variables: int, degree: int) -> int:
     """How many monomials have at most this degree; none if it is negative."""
     return comb(degree + variables, variables) if degree >= 0 else 0
@@ -50,6 +51,7 @@ def _recurrence(variables: int, degree: int) -> Iterator[tuple[int, int, slice, 
 
 def vandermonde(points: Floats, degree: int) -> Floats:
     """The monomials (monomials, ...) at points (variables, ...)."""
+    points = np.ascontiguousarray(points)
     values = np.empty((dimension(len(points), degree), *points.shape[1:]))
     values[0] = 1
     for _, j, new, old in _recurrence(len(points), degree):

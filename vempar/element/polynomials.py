@@ -10,12 +10,13 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from vempar.arrays import Floats
 from vempar.element import monomials
-from vempar.element.dense import apply, invert_lower, transposed
+from vempar.element.dense import apply, batch_last, invert_lower, transposed
 from vempar.element.quadrature import radial_rule
 
 # One Cholesky factorization leaves q orthonormal to rounding times the square of its coefficients.
@@ -29,14 +30,15 @@ class OrthonormalBasis:
     """The basis q of N polynomials on each of B regions with d coordinates x.
 
     Attributes:
-        measure, diameter: (B,).
+        measure: (B,).
+        vertices: (B, d, n), in x, from the centroid.
         whitening: (B, d, d), lower triangular; m are the monomials of ``whitening @ (x - centroid)``.
         L, C: (B, N, N), lower triangular, with m = L q and q = C m.
     """
 
     degree: int
     measure: Floats
-    diameter: Floats
+    vertices: Floats
     whitening: Floats
     L: Floats
     C: Floats
@@ -45,15 +47,26 @@ class OrthonormalBasis:
     def variables(self) -> int:
         return self.whitening.shape[1]
 
+    @cached_property
+    def diameter(self) -> Floats:
+        """(B,) the largest distance between two vertices."""
+        squares = np.einsum("bdn,bdn->bn", self.vertices, self.vertices)[:, None]
+        ones = np.ones_like(squares)
+        left = np.concatenate([self.vertices, squares, ones], axis=1)
+        right = np.concatenate([-2 * self.vertices, ones, squares], axis=1)
+        return np.sqrt((transposed(left) @ right).reshape(len(left), -1).max(axis=1))
+
     def size(self, degrees_less: int = 0) -> int:
         """How many members have a degree of at most ``degree - degrees_less``."""
         return monomials.dimension(self.variables, self.degree - degrees_less)
 
     def laplacian(self) -> Floats:
         """(B, N, size(2)): the Laplacian of each monomial m, in the basis q."""
-        metric = np.einsum("bik,bjk->bij", self.whitening, self.whitening)
+        whitening = batch_last(self.whitening)
+        metric = np.einsum("ikb,jkb->bij", whitening, whitening)
         in_monomials = np.tensordot(metric, monomials.second_derivatives(self.variables, self.degree))
-        return in_monomials @ self.L[:, : self.size(2), : self.size(2)]
+        low = self.size(2)
+        return in_monomials @ self.L[:, :low, :low] if low > self.variables + 1 else in_monomials
 
 
 def orthonormalize(traces: Floats, weights: Floats, variables: int, degree: int) -> tuple[Floats, Floats]:
@@ -87,6 +100,17 @@ def orthonormalize(traces: Floats, weights: Floats, variables: int, degree: int)
     return L, C
 
 
+def centre(count: int, degree: int) -> tuple[Floats, Floats]:
+    """L and C for cells up to degree 2, with the quadratics made orthogonal to the constant only.
+
+    Whitening has made the rest orthonormal. That is all that diffusion and loads need.
+    """
+    L = np.tile(np.eye(monomials.dimension(3, degree)), (count, 1, 1))
+    C, squares = L.copy(), monomials.exponents(3, degree).max(axis=1) == 2
+    L[:, squares, 0], C[:, squares, 0] = 1, -1
+    return L, C
+
+
 def _factor(gram: Floats) -> Floats:
     """Cholesky factors, after the least shift that makes up for definiteness lost to rounding."""
     with suppress(np.linalg.LinAlgError):
@@ -96,12 +120,3 @@ def _factor(gram: Floats) -> Floats:
         with suppress(np.linalg.LinAlgError):
             return np.linalg.cholesky(gram + shift * diagonal)
     return np.linalg.cholesky(gram + 1e-10 * diagonal)
-
-
-def diameters(points: Floats) -> Floats:
-    """(B,) the largest distance within each set of points (B, d, n), given from a centre among them."""
-    squares = np.einsum("bdn,bdn->bn", points, points)
-    gaps = (-2 * transposed(points)) @ points
-    gaps += squares[:, None]
-    gaps += squares[:, :, None]
-    return np.sqrt(gaps.reshape(len(points), -1).max(axis=1))

@@ -7,6 +7,7 @@ integrals are divided by the region's measure. `MomentChange` leads to the dofs 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,47 +26,53 @@ class EnergyProjection:
     Attributes:
         B: (batch, N, n), the mean of ∇q · ∇φ. Row 0 instead fixes the constant.
         D: (batch, n, N), the dofs of q.
-        G: (batch, N, N), the mean of ∇q · ∇q'. With B's row 0 in place, G = B D.
-        projector: (batch, N, n), G⁻¹ B, the coefficients in q of the projection of φ.
+        BD: (batch, N, N), their product.
+        projector: (batch, N, n), (B D)⁻¹ B, the coefficients in q of the projection of φ.
     """
 
     B: Floats
     D: Floats
-    G: Floats
+    BD: Floats
     projector: Floats
 
+    @cached_property
+    def G(self) -> Floats:
+        """(batch, N, N) the mean of ∇q · ∇q', which is B D but for row 0."""
+        # Rounding in B grows with the degree of the row. Mirroring the upper triangle keeps it out of the
+        # columns of low degree, which carry a smooth solution.
+        G = np.where(np.tri(self.BD.shape[1], dtype=bool), transposed(self.BD), self.BD)
+        G[:, 0] = G[:, :, 0] = 0
+        return G
 
-def project_energy(basis: OrthonormalBasis, flux: Floats, dofs: Floats, average: Floats) -> EnergyProjection:
+
+def project_energy(
+    basis: OrthonormalBasis, flux: Floats, dofs: list[Floats], average: Floats
+) -> EnergyProjection:
     """Integrate by parts, given the monomials m on the boundary.
 
     Args:
         flux: (batch, N, boundary dofs), the boundary integrals of φ ∂m/∂n.
-        dofs: (batch, N, boundary dofs), the dofs of m.
+        dofs: the boundary dofs of m, in blocks (batch, N, some dofs).
         average: broadcasts to (batch, vertices), the weights of the mean that fixes the constant at degree 1.
     """
-    boundary, interior = flux.shape[2], basis.size(2)
+    (count, size, boundary), interior = flux.shape, basis.size(2)
+    B = np.empty((count, size, boundary + interior))
+    np.matmul(basis.C, flux, out=B[:, :, :boundary])
+    D = transposed(basis.C @ np.concatenate([*dofs, basis.L[:, :, :interior]], axis=2))
     if interior:
-        flux = np.concatenate([flux, -basis.laplacian()], axis=2)
-        dofs = np.concatenate([dofs, basis.L[:, :, :interior]], axis=2)
-    B, D = basis.C @ flux, transposed(basis.C @ dofs)
-    if interior:
+        B[:, :, boundary:] = -(basis.C @ basis.laplacian())
         B[:, 0, boundary] = 1
     else:
         B[:, 0] = average
 
-    # Taking G as B D, not from a formula of its own, makes the projector exact on polynomials.
-    G = B @ D
-    projector = invert(G) @ B
-    energies = np.einsum("bii->ib", G)[1:]
+    # Inverting B D, and not G from a formula of its own, makes the projector exact on polynomials.
+    BD = B @ D
+    projector = invert(BD) @ B
+    energies = np.einsum("bii->ib", BD)[1:]
     wide = np.flatnonzero(energies.max(axis=0) > _WIDE_ENERGY_RATIO * energies.min(axis=0))
     if len(wide):
-        projector[wide] += (np.eye(basis.size()) - projector[wide] @ D[wide]) @ projector[wide]
-
-    # Rounding in B grows with the degree of the row. Mirroring the upper triangle keeps it out of the
-    # columns of low degree, which carry a smooth solution.
-    G = np.where(np.tri(basis.size(), dtype=bool), transposed(G), G)
-    G[:, 0] = G[:, :, 0] = 0
-    return EnergyProjection(B, D, G, projector)
+        projector[wide] += (np.eye(size) - projector[wide] @ D[wide]) @ projector[wide]
+    return EnergyProjection(B, D, BD, projector)
 
 
 @dataclass(frozen=True)

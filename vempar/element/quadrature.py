@@ -96,12 +96,11 @@ class ConeRule:
     """A rule on B cells whose points are ``apex + radius * rim``, for R radii and S points on the boundary.
 
     Attributes:
-        corners: (4, 3, B, patches) the corners of the cells' patches, from the apex.
-        rim_weights: (B, S), zero where a cell has fewer patches than the others.
+        rim: (3, B, S) from the apex.
+        rim_weights: (B, S), zero where a cell has fewer points than the others.
     """
 
-    degree: int
-    corners: Floats
+    rim: Floats
     rim_weights: Floats
     radii: Floats
     radial_weights: Floats
@@ -123,21 +122,29 @@ class ConeRule:
         jacobians = np.array([dot(a, first), dot(b, cross(c - b, a - b)), dot(c, second), real])
         jacobians[3] = jacobians[0] + jacobians[2] - jacobians[1]  # affine, on a planar patch
         jacobians *= mesh.signs[uses.values][use] * real
-        return cls(degree, corners, _patch_weights(jacobians, degree), *radial_rule(degree // 2 + 1, 3))
+        return cls(
+            on_patches(corners, degree), _patch_weights(jacobians, degree), *radial_rule(degree // 2 + 1, 3)
+        )
+
+    @classmethod
+    def on_spans(cls, spans: Floats, volumes: Floats) -> ConeRule:
+        """A rule of degree 2 with four points a face, however many corners it has.
+
+        From the ``spans`` (B, 3, 3, f) of `CellFrames`, and three times the volumes (B, f) of the faces' cones.
+        The points lie in a face if it is convex, and near it otherwise.
+        """
+        centres, steps = spans[:, :, :1], np.sqrt(2) * spans[:, :, 1:]
+        rim = np.concatenate([centres + steps, centres - steps], axis=2).reshape(len(spans), 3, -1)
+        return cls(rim.swapaxes(0, 1), np.tile(volumes / 4, 4), *radial_rule(2, 3))
 
     @cached_property
     def weights(self) -> Floats:
         """(B, R * S)."""
         return (self.radial_weights[:, None] * self.rim_weights[:, None]).reshape(len(self.rim_weights), -1)
 
-    def rim(self, linear: Floats) -> Floats:
-        """(3, B, S) the boundary's points after a linear map (B, 3, 3) about the apex."""
-        mapped = linear @ self.corners.transpose(0, 2, 1, 3)
-        return on_patches(mapped.transpose(0, 2, 1, 3), self.degree)
-
     def points(self, apex: Floats) -> Floats:
         """(3, cells, R * S) about ``apex`` (3, cells). A rule on one cell serves all its translates."""
-        rays = (self.radii[:, None] * on_patches(self.corners, self.degree)[:, :, None]).reshape(
-            3, len(self.rim_weights), -1
+        rays = np.multiply(self.radii[:, None], self.rim[:, :, None], order="C").reshape(
+            3, self.rim.shape[1], -1
         )
         return np.add(rays, apex[:, :, None], out=rays if rays.shape[1] == apex.shape[1] else None)

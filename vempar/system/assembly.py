@@ -3,24 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
 from vempar.arrays import Floats, Ints
 from vempar.element.dense import apply
-from vempar.element.method import Method
-from vempar.errors import SolverError
-from vempar.problem import BoundProblem
 from vempar.progress import Progress
 from vempar.stopwatch import Stopwatch
-from vempar.system.batches import Batch, Schedule
+from vempar.system.batches import Batch
 from vempar.system.boundary import Constraints, NaturalTerm
 from vempar.system.condensation import Recovery, condense
 from vempar.system.dofs import Equations
 from vempar.system.linear import LinearSystem
-from vempar.system.local import local_systems
 
 
 @dataclass(frozen=True)
@@ -52,14 +47,16 @@ class Assembly:
         self._tested: list[_TestedRows] = []
 
     def add_cells(
-        self, schedule: Schedule, problem: BoundProblem, method: Method, clock: Stopwatch, progress: Progress
+        self, systems: Iterator[tuple[Batch, Floats, Floats]], clock: Stopwatch, progress: Progress
     ) -> None:
-        mesh, done = schedule.mesh, 0
-        with clock("local"), _breakdown_explained(method):
-            for batch, matrices, loads in local_systems(schedule, problem, method):
+        """From `local_systems`."""
+        done = 0
+        with clock("local"):
+            for batch, matrices, loads in systems:
                 with clock("assemble"):
                     self._add_batch(batch, matrices, loads)
-                progress.update("cell matrices", done := done + len(loads), len(mesh.cells))
+                progress.update("cell matrices", done := done + len(loads), len(self.volume))
+                del batch, matrices  # so that the next batch gets memory that is still in the cache
 
     def add_faces(self, terms: list[NaturalTerm]) -> None:
         for term in terms:
@@ -101,14 +98,3 @@ class Assembly:
         if len(blocks):
             self._tested.append(_TestedRows(dofs, blocks, places, matrices[blocks % len(matrices), places]))
             np.add.at(self.lift, dofs.ravel(), apply(matrices, self.constraints.values[dofs]).ravel())
-
-
-@contextmanager
-def _breakdown_explained(method: Method) -> Iterator[None]:
-    try:
-        yield
-    except np.linalg.LinAlgError:
-        raise SolverError(
-            f"the cell matrices broke down at degree {method.degree} with the {method.basis} basis and "
-            f"{method.stabilization}: a cell is degenerate, or the variant is too ill-conditioned"
-        ) from None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,10 +39,14 @@ class Batch:
     centroid: Floats
     elements: CellElements
 
-    def sampler(self, mesh: Mesh, rule_degree: int) -> MonomialSampler:
-        elements = self.elements
-        rule = ConeRule.on_cells(mesh, elements.layout.cells, elements.centroid, rule_degree)
-        return MonomialSampler(rule, elements.basis.whitening, elements.basis.degree)
+    def sampler(self, mesh: Mesh, rule_degree: int | None) -> MonomialSampler:
+        """On the rule of this degree, or for None on `ConeRule.on_spans`."""
+        layout, frames = self.elements.layout, self.elements.frames
+        if rule_degree is None:
+            rule = ConeRule.on_spans(frames.spans, frames.heights * frames.volume[:, None])
+        else:
+            rule = ConeRule.on_cells(mesh, layout.cells, frames.centroid, rule_degree)
+        return MonomialSampler(rule, frames.whitening, layout.degree)
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class Schedule:
     mesh: Mesh
     topology: Topology
     single: Ints
-    groups: list[Ints]
+    groups: Sequence[Ints]
 
     @classmethod
     def of(cls, mesh: Mesh, topology: Topology, degree: int) -> Schedule:
@@ -82,19 +86,24 @@ class Schedule:
             for start in range(0, len(group), size):
                 yield model, group[start : start + size]
 
-    def rule_sizes(self, rule_degree: int) -> Ints:
-        """(cells,) the number of points of a cone rule."""
+    def rule_sizes(self, rule_degree: int | None) -> Ints:
+        """(cells,) the number of points of `Batch.sampler`."""
+        if rule_degree is None:
+            return 8 * self.mesh.cells.counts
         patches = self.mesh.cells.sum(patch_counts(self.mesh.faces)[self.mesh.cells.values])
         return patches * points_per_patch(rule_degree)
 
-    def batches(self, method: Method, data: Ints) -> Iterator[Batch]:
-        """All cells once, in batches that leave room for ``data`` (cells,) numbers at quadrature points."""
+    def batches(self, method: Method, data: Ints, orthonormal: bool = True) -> Iterator[Batch]:
+        """All cells once, in batches that leave room for ``data`` (cells,) numbers at quadrature points.
+
+        Where the basis need not be ``orthonormal`` in full, low degrees take a shorter way.
+        """
         mesh, topology, degree = self.mesh, self.topology, method.degree
         needed = np.zeros(len(mesh.faces), bool)
-        needed[
-            mesh.cells.take(np.concatenate([self.single, *(group[:1] for group in self.groups)])).values
-        ] = True
-        table = FaceTable(mesh, np.flatnonzero(needed), degree, method.moments.face)
+        distinct = np.concatenate([self.single, *(group[:1] for group in self.groups)])
+        needed[mesh.cells.take(distinct).values] = True
+        closed = degree == 1 or (degree == 2 and method.basis == "normalized" and not orthonormal)
+        table = FaceTable(mesh, np.flatnonzero(needed), degree, method.moments.face, closed)
 
         matrices = cell_sizes(topology, degree) ** 2
         built = None
@@ -103,10 +112,12 @@ class Schedule:
                 layout, built = CellLayout.of(topology, models, degree), models
                 elements = CellElements(mesh, topology, layout, table, method.moments.cell)
             if cells is models:
-                yield Batch(layout, elements.centroid, elements)
+                yield Batch(layout, elements.frames.centroid, elements)
             else:
                 shifts = _anchors(mesh, topology, cells) - _anchors(mesh, topology, models)
-                yield Batch(CellLayout.of(topology, cells, degree), elements.centroid + shifts.T, elements)
+                yield Batch(
+                    CellLayout.of(topology, cells, degree), elements.frames.centroid + shifts.T, elements
+                )
 
 
 def cell_sizes(topology: Topology, degree: int) -> Ints:

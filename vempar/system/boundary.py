@@ -9,7 +9,8 @@ import numpy as np
 
 from vempar.arrays import Bools, Floats, Ints
 from vempar.element.dense import apply, transposed
-from vempar.element.faces import FaceElements, corner_positions, face_batches
+from vempar.element.face_frames import FaceFrames, corner_positions
+from vempar.element.faces import FaceElements, face_batches
 from vempar.element.integrals import weighted_gram
 from vempar.element.method import Method
 from vempar.element.quadrature import lobatto_rule
@@ -62,7 +63,7 @@ def boundary_faces(dofs: Dofs, problem: BoundProblem, method: Method, *kinds: st
     mesh, topology = dofs.mesh, dofs.topology
     for condition in problem.conditions:
         for faces in face_batches(mesh, condition.faces, method.degree) if condition.kind in kinds else ():
-            elements = FaceElements.build(mesh, faces, method.degree, method.moments.face)
+            elements = FaceElements.build(FaceFrames.of(mesh, faces), method.degree, method.moments.face)
             cells, signs = topology.face_cells[faces], topology.face_signs[faces]
             yield BoundaryFaces(condition, faces, cells, signs, dofs.of_faces(faces), elements)
 

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from vempar.arrays import Floats, Ints
-from vempar.element.faces import FaceElements, corner_positions, face_batches
+from vempar.element.face_frames import FaceFrames, corner_positions
+from vempar.element.faces import FaceElements, face_batches
 from vempar.element.method import Method
 from vempar.element.quadrature import lobatto_rule
 from vempar.system.dofs import Equations
@@ -57,8 +58,8 @@ def vertex_space(equations: Equations, method: Method) -> CoarseSpace:
 
 def _moments_of_planes(equations: Equations, faces: Ints, method: Method) -> Floats:
     """(B, m, corners) the first m moments of the plane fitted to a face's corners. The others are zero."""
-    mesh, moments = equations.dofs.mesh, method.moments.face
-    linear = FaceElements.build(mesh, faces, 1, moments)
+    frames, moments = FaceFrames.of(equations.dofs.mesh, faces), method.moments.face
+    linear = FaceElements.build(frames, 1, moments)
     planes = linear.projector[:, : equations.dofs.widths[2]]
-    change = linear.change and FaceElements.build(mesh, faces, method.degree, moments).change
+    change = linear.change and FaceElements.build(frames, method.degree, moments).change
     return planes if change is None else change.to_dofs[:, :, : planes.shape[1]] @ planes

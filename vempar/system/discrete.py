@@ -21,6 +21,7 @@ from vempar.system.bodies import FloatingBodies
 from vempar.system.boundary import dirichlet_constraints, natural_terms
 from vempar.system.conditioning import condition_number
 from vempar.system.dofs import Dofs, Equations
+from vempar.system.local import CELLS_OF_A_FINE_MESH, local_systems
 
 
 @dataclass(frozen=True)
@@ -85,13 +86,28 @@ class DiscreteProblem:
 
     @contextmanager
     def _assembled(self, settings: SolverSettings) -> Iterator[tuple[Assembly, int]]:
+        comm = self.equations.comm
         with open_system(self.equations, settings) as system:
             assembly = Assembly(system, self.equations, self.constraints)
-            with self.equations.comm.agree():
-                assembly.add_cells(self.schedule, self.problem, self.method, self._clock, self._progress)
+            # A floating body's source is balanced for the ordinary rule.
+            fine_mesh = comm.sum(len(self.schedule.mesh.cells)) >= CELLS_OF_A_FINE_MESH and not self.floating
+            with comm.agree(), _breakdown_explained(self.method):
+                systems = local_systems(self.schedule, self.problem, self.method, fine_mesh)
+                assembly.add_cells(systems, self._clock, self._progress)
                 assembly.add_faces(self.terms)
                 if not (np.isfinite(assembly.load).all() and np.isfinite(assembly.lift).all()):
                     raise SolverError(
                         "the system is not finite: the data are too large, or the method broke down"
                     )
             yield assembly, system.assemble()
+
+
+@contextmanager
+def _breakdown_explained(method: Method) -> Iterator[None]:
+    try:
+        yield
+    except np.linalg.LinAlgError:
+        raise SolverError(
+            f"the cell matrices broke down at degree {method.degree} with the {method.basis} basis and "
+            f"{method.stabilization}: a cell is degenerate, or the variant is too ill-conditioned"
+        ) from None

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from partition import Communicator, SerialCommunicator, Sharing
 from vempar.arrays import Bools, Ints
-from vempar.element.faces import corner_positions
+from vempar.element.face_frames import corner_positions
 from vempar.element.layout import CellLayout, dofs_per_entity, edge_nodes
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology

@@ -15,28 +15,40 @@ from vempar.mesh.mesh import Mesh
 from vempar.problem import BoundProblem, Coefficient
 from vempar.system.batches import Batch, Schedule
 
+# On this many cells, `ConeRule.on_spans` moves the errors of a smooth solution by less than 0.2%.
+CELLS_OF_A_FINE_MESH = 500
+
 
 def data_degree(problem: BoundProblem, method: Method) -> int:
-    return method.data_degree(source_only=problem.reaction is None and not problem.diffusion.varies)
+    return method.data_degree(source_only=_has_source_only(problem))
 
 
 def local_systems(
-    schedule: Schedule, problem: BoundProblem, method: Method
+    schedule: Schedule, problem: BoundProblem, method: Method, fine_mesh: bool
 ) -> Iterator[tuple[Batch, Floats, Floats]]:
     """Batch by batch, stiffness matrices (B, n, n), or one that all cells share, and loads (f, Π0 φ) (B, n)."""
+    few_points = (
+        fine_mesh and method.degree <= 2 and not method.quadrature_degree and _has_source_only(problem)
+    )
+    rule_degree = None if few_points else data_degree(problem, method)
     varies = problem.diffusion.varies or (problem.reaction is not None and problem.reaction.varies)
-    entries_per_point = 3 + dimension(3, method.degree) * varies
-    for batch in schedule.batches(
-        method, entries_per_point * schedule.rule_sizes(data_degree(problem, method))
-    ):
-        yield batch, *_local_system(schedule.mesh, batch, problem, method)
+    data = (3 + dimension(3, method.degree) * varies) * schedule.rule_sizes(rule_degree)
+    for batch in schedule.batches(method, data, orthonormal=problem.reaction is not None):
+        yield batch, *_local_system(schedule.mesh, batch, problem, method, rule_degree)
 
 
-def _local_system(mesh: Mesh, batch: Batch, problem: BoundProblem, method: Method) -> tuple[Floats, Floats]:
+def _has_source_only(problem: BoundProblem) -> bool:
+    """Whether no other data need a rule."""
+    return problem.reaction is None and not problem.diffusion.varies
+
+
+def _local_system(
+    mesh: Mesh, batch: Batch, problem: BoundProblem, method: Method, rule_degree: int | None
+) -> tuple[Floats, Floats]:
     elements, cells = batch.elements, batch.layout.cells
     K, c, f = problem.diffusion, problem.reaction, problem.source
     if f is not None or K.varies or (c is not None and c.varies):
-        sampler = batch.sampler(mesh, data_degree(problem, method))
+        sampler = batch.sampler(mesh, rule_degree)
         points = sampler.rule.points(batch.centroid)
 
     if K.varies:
