@@ -30,18 +30,8 @@ def heat_sink():
 
 def layered_rock(throw=10):
     """In m: beds 5 or 10 thick, which a fault at x = 100 has dropped by `throw` in the east."""
-    beds = [
-        "shale",
-        "sandstone",
-        "shale",
-        "siltstone",
-        "sandstone",
-        "sandstone",
-        "siltstone",
-        "shale",
-        "shale",
-        "shale",
-    ]
+    lower = ["shale", "sandstone", "shale", "siltstone"]
+    beds = [*lower, "sandstone", "sandstone", "siltstone", "shale", "shale", "shale"]
     xs = [0, 40, 70, 88, 96, 99, 100, 101, 104, 112, 130, 160, 200]
     zs = [bed + step for bed in range(0, 40, 5) for step in (0, 1, 4)] + [40]
     return bricks(xs, [0, 50], zs, lambda x, y, z: beds[int(z + throw * (x > 100)) // 5])

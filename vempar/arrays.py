@@ -46,7 +46,7 @@ class Ragged:
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
-    def __getitem__(self, row: int) -> Ints:
+    def __getitem__(self, row: int | np.integer[Any]) -> Ints:
         return self.values[self.offsets[row] : self.offsets[row + 1]]
 
     @cached_property
@@ -67,8 +67,8 @@ class Ragged:
     def positions(self, rows: Ints) -> Ragged:
         """Where the values of these rows stand in ``values``."""
         counts = self.counts[rows]
-        starts = self.offsets[rows] - (np.cumsum(counts) - counts)
-        return Ragged.from_counts(counts, np.repeat(starts, counts) + np.arange(counts.sum()))
+        starts = np.repeat(self.offsets[rows] - (np.cumsum(counts) - counts), counts)
+        return Ragged.from_counts(counts, np.add(starts, np.arange(len(starts))))
 
     def take(self, rows: Ints) -> Ragged:
         positions = self.positions(rows)

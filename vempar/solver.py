@@ -102,10 +102,11 @@ def solve(
         with clock("condition"):
             solution.report["condition_number"] = discrete.condition_number(settings)
 
+    linear = solved.solver
     report |= _sizes(discrete, solved, comm) | asdict(method) | {"errors": errors} | solution.report
     report |= {
         "backend": settings.backend,
-        "solver": {"method": solved.method, "iterations": solved.iterations, "residual": solved.residual},
+        "solver": {"method": linear.name, "iterations": linear.iterations, "residual": linear.residual},
         "partition": {"partitioner": partitioner, **asdict(balance)},
         "communication": _communication(discrete, comm.bytes_sent - bytes_before),
     }

@@ -99,7 +99,7 @@ class MomentChange:
 
 
 def l2_projection(energy: Floats, moments: Floats, change: MomentChange | None) -> Floats:
-    """The L2 projection (batch, N, k) of k functions, from their energy projection and moments (batch, low, k).
+    """The L2 projection (batch, N, k) of k functions, from their Π∇ and their moments (batch, low, k).
 
     In the enhanced space, v - Π∇v is orthogonal to the basis's members of degree p - 1 and p.
     """

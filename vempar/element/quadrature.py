@@ -51,7 +51,7 @@ def lobatto_rule(degree: int) -> tuple[Floats, Floats]:
 
 @cache
 def _patch_rule(degree: int) -> tuple[Floats, Floats]:
-    """The four bilinear shape functions (4, S) at the Gauss points of the unit square, and the weights (S,)."""
+    """The four bilinear shape functions (4, S) at the Gauss points of a square, and the weights (S,)."""
     t, weights = gauss_rule(degree // 2 + 1 + degree % 2)  # the Jacobian takes one degree
     shapes = [np.outer(u, v).ravel() for u, v in ((1 - t, 1 - t), (t, 1 - t), (t, t), (1 - t, t))]
     return np.array(shapes), np.outer(weights, weights).ravel()
@@ -130,7 +130,7 @@ class ConeRule:
     def on_spans(cls, spans: Floats, volumes: Floats) -> ConeRule:
         """A rule of degree 2 with four points a face, however many corners it has.
 
-        From the ``spans`` (B, 3, 3, f) of `CellFrames`, and three times the volumes (B, f) of the faces' cones.
+        From the ``spans`` (B, 3, 3, f) of `CellFrames`, and thrice the volumes (B, f) of the faces' cones.
         The points lie in a face if it is convex, and near it otherwise.
         """
         centres, steps = spans[:, :, :1], np.sqrt(2) * spans[:, :, 1:]

@@ -44,7 +44,7 @@ def boundary_d_recipe(scales: Scales) -> Floats:
 
 
 def balanced(scales: Scales) -> Floats:
-    """S2 with a floor that falls as nodes get denser, so that their sum does not swamp the consistency term."""
+    """S2 with a floor that falls as nodes get denser, lest their sum swamp the consistency term."""
     return np.maximum(0.2 / scales.degree * scales.h, scales.diagonal)
 
 

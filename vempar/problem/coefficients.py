@@ -84,6 +84,24 @@ class Piecewise:
         return values
 
 
+@dataclass(frozen=True, eq=False)
+class Lowered:
+    """A source, or zero, less a constant (cells,) in each cell, which a scalar ``factor`` may multiply."""
+
+    source: Coefficient | None
+    by: Floats
+    factor: Coefficient | None = None
+    tensor = False
+    varies = True
+
+    def in_cells(self, cells: Ints) -> Floats:
+        raise TypeError("a source is taken at points")
+
+    def at(self, cells: Ints, points: Floats) -> Floats:
+        values = np.zeros(points.shape[1:]) if self.source is None else self.source.at(cells, points)
+        return values - self.by[cells, None] * (1 if self.factor is None else self.factor.at(cells, points))
+
+
 def bind_diffusion(given: object, mesh: Mesh) -> Piecewise:
     """K. Collective."""
     key = "equation.diffusion"

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.arrays import Floats
-from vempar.element.dense import apply
 from vempar.element.method import Method
 from vempar.problem import BoundProblem
 from vempar.problem.coefficients import apply_diffusion
@@ -18,8 +17,7 @@ def natural_fluxes(terms: list[NaturalTerm], values: Floats, face_count: int) ->
     """(faces,) the outward flux of -K ∇u through Neumann and Robin faces, for u over the dofs."""
     fluxes = np.zeros(face_count)
     for term in terms:
-        transfer = 0 if term.matrix is None else apply(term.matrix, values[term.dofs])
-        fluxes[term.faces] = np.sum(term.one * (transfer - term.load), axis=1)
+        fluxes[term.faces] = -np.sum(term.one * term.defect(values), axis=1)
     return fluxes
 
 

@@ -66,7 +66,7 @@ class CellLocator:
         return np.einsum("nk,nk->n", points - self._centres.take(faces, 0), self._normals.take(faces, 0))
 
     def _beyond_planes(self, points: Floats, cells: Ints) -> Floats:
-        """The greatest height above a face's plane. A point below them all is inside, even a non-convex cell."""
+        """The greatest height above a face's plane. Below them all is inside, even of a non-convex cell."""
         sides = self._mesh.cells.positions(cells)
         heights = self._heights(np.repeat(points, sides.counts, 0), self._mesh.cells.values[sides.values])
         return _row_max(sides, heights * self._mesh.signs[sides.values])
@@ -113,7 +113,7 @@ def _row_max(rows: Ragged, data: Floats) -> Floats:
 
 
 def _box_tree(boxes: Floats) -> list[Floats]:
-    """A binary tree over boxes (n, 6). Each level, from the root's on, has its nodes' children (nodes, 12)."""
+    """A binary tree over boxes (n, 6). Each level, from the root on, has its nodes' children (nodes, 12)."""
     levels: list[Floats] = []
     while not levels or len(boxes) > 1:
         empty = np.full((len(boxes) % 2 if len(boxes) else 2, 6), -np.inf)

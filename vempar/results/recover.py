@@ -87,15 +87,14 @@ def _energy(discrete: DiscreteProblem, solved: Solved) -> float:
     for term in discrete.terms:
         if term.matrix is not None:
             robin += float(np.vdot(solved.values[term.dofs], apply(term.matrix, solved.values[term.dofs])))
-    return solved.assembly.energy(solved.values) - discrete.equations.comm.sum(robin)
+    return solved.energy - discrete.equations.comm.sum(robin)
 
 
 def _fluxes(discrete: DiscreteProblem, solved: Solved, polynomial: PiecewisePolynomial) -> dict[str, float]:
     dofs, boundaries = discrete.dofs, discrete.problem.boundaries
     if not boundaries:
         return {}
-    residuals = solved.assembly.residuals(solved.values)
-    fluxes = dirichlet_fluxes(dofs, discrete.problem, discrete.method, residuals, polynomial)
+    fluxes = dirichlet_fluxes(dofs, discrete.problem, discrete.method, solved.residuals, polynomial)
     fluxes += natural_fluxes(discrete.terms, solved.values, len(fluxes))
     totals = dofs.mesh.comm.sum(np.array([fluxes[faces].sum() for faces in boundaries.values()]))
     return dict(zip(boundaries, (totals + 0.0).tolist(), strict=True))

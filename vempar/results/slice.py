@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _PIXELS = 900  # along the longer side
 _MAX_ASPECT = 6  # a longer cut is stretched to this
 _RUN, _RUNS_PER_BATCH = 16, 2048
 _INK = "#14161f"
-_CONTOURS = {"colors": "white", "linewidths": 0.45, "alpha": 0.55, "linestyles": "solid"}
+_CONTOURS: dict[str, Any] = {"colors": "white", "linewidths": 0.45, "alpha": 0.55, "linestyles": "solid"}
 
 
 def check_plot(path: str | Path, comm: Communicator, plane: str | None = None) -> None:

@@ -56,7 +56,9 @@ def draw_chart(chart: Chart, stem: Path) -> None:
             2.6 * len(quantities),
         )
     legend = _legend_entries(chart, list(looks.values()))
-    columns = min(len(legend), int(width / (0.7 + 0.065 * max(len(line.get_label()) for line in legend))))
+    columns = min(
+        len(legend), int(width / (0.7 + 0.065 * max(len(str(line.get_label())) for line in legend)))
+    )
     legend_height = 0.1 + 0.19 * math.ceil(len(legend) / columns)
 
     with figure_saved_as(stem, width, height + legend_height) as figure:

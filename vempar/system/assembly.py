@@ -32,13 +32,14 @@ class Assembly:
     """Fills a system with the free dofs' equations, and keeps what is needed once they are solved.
 
     Attributes:
-        load, lift: over this rank's dofs, its share of F, and of A times the prescribed values.
-        centroid: (cells, 3), whitening: (cells, 3, 3), volume and diameter: (cells,), as in `OrthonormalBasis`.
+        load, lift, diagonal: over this rank's dofs, its share of F, of A times the prescribed values, and of
+            A's diagonal.
+        centroid: (cells, 3), whitening: (cells, 3, 3), volume and diameter: (cells,), as in `CellFrames`.
     """
 
     def __init__(self, system: LinearSystem, equations: Equations, constraints: Constraints) -> None:
         self.system, self.equations, self.constraints = system, equations, constraints
-        self.load, self.lift = np.zeros((2, equations.dofs.count + 1))
+        self.load, self.lift, self.diagonal = np.zeros((3, equations.dofs.count + 1))
         cells = len(equations.dofs.mesh.cells)
         self.centroid, self.whitening = np.empty((cells, 3)), np.empty((cells, 3, 3))
         self.volume, self.diameter = np.empty((2, cells))
@@ -62,22 +63,21 @@ class Assembly:
         for term in terms:
             self._add(term.dofs, term.matrix, term.load)
 
-    def right_hand_side(self) -> Floats:
-        """(equations on this rank,). Collective."""
-        return self.equations.dofs.sum(self.load - self.lift)[self.equations.owned]
+    def residuals(self, defect: Floats, step: Floats) -> Floats:
+        """Over the dofs, A u - F where they are tested and 0 elsewhere. Collective.
 
-    def residuals(self, values: Floats) -> Floats:
-        """Over the dofs, A u - F where they are tested and 0 elsewhere, for a solution u. Collective."""
-        residuals = -self.load * self.constraints.tested
+        Here u is a guess plus a ``step``, and ``defect`` is this rank's share of F - A times the guess.
+        """
+        residuals = -defect * self.constraints.tested
         for kept in self._tested:
-            products = np.einsum("rn,rn->r", kept.rows, values[kept.dofs][kept.blocks])
+            products = np.einsum("rn,rn->r", kept.rows, step[kept.dofs][kept.blocks])
             np.add.at(residuals, kept.dofs[kept.blocks, kept.places], products)
         return self.equations.dofs.sum(residuals)
 
-    def energy(self, values: Floats) -> float:
-        """uᵀ A u for a solution u, cell moments included, without A: it equals F on the free dofs. Collective."""
-        free = values - self.constraints.values
-        return self.equations.comm.sum(float(free @ self.load + values @ self.lift + self._interior_energy))
+    def energy(self, values: Floats, defect: Floats, step: Floats) -> float:
+        """uᵀ A u for such a solution, cell moments included. A u is F on the free dofs. Collective."""
+        on_fixed = step @ self.lift - self.constraints.values @ defect
+        return self.equations.comm.sum(float(values @ self.load + on_fixed + self._interior_energy))
 
     def _add_batch(self, batch: Batch, matrices: Floats, loads: Floats) -> None:
         dofs, elements, cells = self.equations.dofs.of_cells(batch.layout), batch.elements, batch.layout.cells
@@ -93,6 +93,9 @@ class Assembly:
         np.add.at(self.load, dofs.ravel(), loads.ravel())
         if matrices is None:
             return
+        np.add.at(
+            self.diagonal, dofs.ravel(), np.broadcast_to(np.einsum("bii->bi", matrices), dofs.shape).ravel()
+        )
         self.system.add(self.equations.numbers[dofs], matrices)
         blocks, places = np.nonzero(self.constraints.tested[dofs])
         if len(blocks):

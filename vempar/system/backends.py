@@ -1,4 +1,4 @@
-"""Choose between PETSc and SciPy, and between the direct and the iterative solver."""
+"""Choose between PETSc and SciPy."""
 
 from __future__ import annotations
 
@@ -9,26 +9,13 @@ from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
 
-import numpy as np
-
 from partition import Communicator
 from partition.petsc import load_petsc
 from vempar import choices
-from vempar.arrays import Floats
-from vempar.element.method import Method
-from vempar.errors import InputError, SolverError, VemparError
-from vempar.progress import Progress
-from vempar.signals import stop_at_once
-from vempar.system.coarse import vertex_space
+from vempar.errors import InputError, VemparError
 from vempar.system.dofs import Equations
-from vempar.system.linear import LinearSystem, Outcome
+from vempar.system.linear import LinearSystem
 from vempar.system.petsc_options import parse_options
-
-_SMALL_SYSTEM = 10_000
-# Up to this size a factorization is still affordable: for the paper's bases, on which CG is slow, and
-# as a rescue when CG fails.
-_MEDIUM_SYSTEM = 150_000
-_LARGEST_RESIDUAL = 1e-6
 
 _abandoned: list[LinearSystem] = []
 
@@ -69,9 +56,11 @@ class SolverSettings:
 
     @property
     def tuned(self) -> bool:
-        """Whether the user has set options of PETSc's solver."""
+        """Whether the user has chosen PETSc's method or its limit, so that no other may be tried."""
         names = [*self.options, *(word.lstrip("-") for word in os.environ.get("PETSC_OPTIONS", "").split())]
-        return self.backend == "petsc" and any(name.startswith(("ksp_", "pc_", "mg_")) for name in names)
+        return self.backend == "petsc" and any(
+            name.startswith(("ksp_type", "ksp_max_it", "pc_", "mg_")) for name in names
+        )
 
 
 @contextmanager
@@ -95,50 +84,3 @@ def open_system(equations: Equations, settings: SolverSettings) -> Iterator[Line
             _abandoned.append(system)
         raise
     system.close()
-
-
-def solve_system(
-    system: LinearSystem,
-    equations: Equations,
-    load: Floats,
-    method: Method,
-    settings: SolverSettings,
-    progress: Progress,
-) -> tuple[Outcome, float]:
-    """The converged solve and its true relative residual, or a SolverError. Collective."""
-    comm = equations.comm
-    # Scaled to order one, since squares of a user's units may overflow or vanish.
-    scale = comm.max(float(np.abs(load).max(initial=0)))
-    if scale == 0:
-        return Outcome(load, "none needed", 0, 0.0), 0.0
-    scale = 2.0 ** np.round(np.log2(scale))
-    load = load / scale
-
-    def attempt(direct: bool) -> tuple[Outcome, float, str | None]:
-        progress.update("factoring" if direct else "setting up the preconditioner")
-        if direct:
-            system.use_direct()
-        else:
-            coarse = vertex_space(equations, method) if method.degree > 1 else None
-            system.use_iterative(coarse if coarse and coarse.equations.total else None)
-        with stop_at_once():
-            outcome = system.solve(load, lambda iteration: progress.update("solving, iteration", iteration))
-        residual = load - system.multiply(outcome.values)
-        relative = float(np.sqrt(comm.sum(residual @ residual) / comm.sum(load @ load)))
-        if outcome.failure is None and not relative <= max(_LARGEST_RESIDUAL, 1e3 * outcome.tolerance):
-            return outcome, relative, f"the relative residual is still {relative:.1e}"
-        return outcome, relative, outcome.failure
-
-    automatic = settings.solver == "auto"
-    limit = _SMALL_SYSTEM if method.basis == choices.BASES[0] else _MEDIUM_SYSTEM
-    direct = equations.total <= limit if automatic else settings.solver == "direct"
-    outcome, residual, failure = attempt(direct)
-    if failure and automatic and not direct and not settings.tuned and equations.total <= _MEDIUM_SYSTEM:
-        outcome, residual, failure = attempt(direct := True)
-    if failure:
-        advice = "" if direct else "; try --solver direct"
-        raise SolverError(
-            f"the solver ({outcome.method}) did not converge after {outcome.iterations} iterations: {failure}{advice}"
-        )
-    outcome.values[:] *= scale
-    return outcome, residual

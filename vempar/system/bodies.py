@@ -12,6 +12,7 @@ from vempar.element.quadrature import ConeRule
 from vempar.errors import InputError
 from vempar.mesh.geometry import cell_centroids, cell_volumes
 from vempar.problem import BoundProblem, Coefficient
+from vempar.problem.coefficients import Lowered
 from vempar.problem.messages import place
 from vempar.system.batches import Schedule
 from vempar.system.boundary import Constraints, NaturalTerm, boundary_faces
@@ -91,18 +92,18 @@ class FloatingBodies:
         with mesh.comm.agree():
             if len(unbalanced := np.flatnonzero(np.append(np.abs(net) > allowed, False)[self.of_cells])):
                 raise InputError(
-                    f"boundary: the body at {place(cell_centroids(mesh)[unbalanced[0]])} has no Dirichlet or Robin "
-                    "condition and no reaction, so its source and Neumann data must integrate to 0 to be "
-                    f"compatible, but they give {net[self.of_cells[unbalanced[0]]]:.6g}"
+                    f"boundary: the body at {place(cell_centroids(mesh)[unbalanced[0]])} has no Dirichlet or "
+                    "Robin condition and no reaction, so its source and Neumann data must integrate to 0 to "
+                    f"be compatible, but they give {net[self.of_cells[unbalanced[0]]]:.6g}"
                 )
-        return replace(problem, source=_Lowered(problem.source, self.means(inflow)[self.of_cells]))
+        return replace(problem, source=Lowered(problem.source, self.means(inflow)[self.of_cells]))
 
     def _sum(self, per_cell: Floats) -> Floats:
         sums = np.bincount(self.of_cells, per_cell, len(self.ids) + 1)[:-1]
         return self.dofs.mesh.comm.sum(sums.astype(float))
 
     def _inflows(self, schedule: Schedule, problem: BoundProblem, method: Method) -> Floats:
-        """(2, cells) the integrals of the source and Neumann data, and of their absolute values. Collective."""
+        """(2, cells) the integrals of the source and Neumann data, and of their sizes. Collective."""
         inflows = np.zeros((2, len(self.of_cells)))
         with self.dofs.mesh.comm.agree():
             if problem.source is not None:
@@ -114,26 +115,6 @@ class FloatingBodies:
                     inflows.T, batch.cells, np.column_stack([terms.sum(axis=1), np.abs(terms).sum(axis=1)])
                 )
         return inflows
-
-
-@dataclass(frozen=True)
-class _Lowered:
-    """A scalar `Coefficient`, or zero, less a constant (cells,) in each cell."""
-
-    original: Coefficient | None
-    by: Floats
-    tensor = False
-
-    @property
-    def varies(self) -> bool:
-        return self.original is not None and self.original.varies
-
-    def in_cells(self, cells: Ints) -> Floats:
-        return (0 if self.original is None else self.original.in_cells(cells)) - self.by[cells]
-
-    def at(self, cells: Ints, points: Floats) -> Floats:
-        values = np.zeros(points.shape[1:]) if self.original is None else self.original.at(cells, points)
-        return values - self.by[cells, None]
 
 
 def _integrals(schedule: Schedule, data: Coefficient, rule_degree: int) -> Floats:

@@ -130,6 +130,10 @@ class NaturalTerm:
     matrix: Floats | None
     load: Floats
 
+    def defect(self, values: Floats) -> Floats:
+        """(B, n) the load less the matrix times values over the dofs."""
+        return self.load if self.matrix is None else self.load - apply(self.matrix, values[self.dofs])
+
 
 def natural_terms(dofs: Dofs, problem: BoundProblem, method: Method) -> list[NaturalTerm]:
     """The Neumann and Robin conditions on this rank."""

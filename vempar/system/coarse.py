@@ -24,7 +24,7 @@ class CoarseSpace:
 
 
 def vertex_space(equations: Equations, method: Method) -> CoarseSpace:
-    """Extend vertex values linearly along edges, and by their projection onto planes over faces. Collective."""
+    """Extend vertex values linearly along edges, and over faces by their energy projection. Collective."""
     dofs, mesh = equations.dofs, equations.dofs.mesh
     coarse = Equations(dofs, (equations.numbers >= 0) & (np.arange(dofs.count + 1) < len(mesh.points)))
     shape = equations.count, coarse.total

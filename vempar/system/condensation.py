@@ -65,7 +65,7 @@ class Recovery:
     change: MomentChange | None
 
     def polynomials(self, values: Floats) -> tuple[Floats, Floats, Floats]:
-        """From values over the dofs, the energy and L2 projections (B, N) in monomials, and the means (B,)."""
+        """From values over the dofs: both projections (B, N) in monomials, and the means (B,)."""
         on_boundary = values[self.dofs]
         moments = self.interior.particular - apply(self.interior.coupling, on_boundary)
         energy = apply(self.projector, np.hstack([on_boundary, moments]))

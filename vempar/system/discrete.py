@@ -14,26 +14,32 @@ from vempar.errors import SolverError
 from vempar.problem import BoundProblem
 from vempar.progress import Progress
 from vempar.stopwatch import Stopwatch
+from vempar.system import refinement
 from vempar.system.assembly import Assembly
-from vempar.system.backends import SolverSettings, open_system, solve_system
+from vempar.system.backends import SolverSettings, open_system
 from vempar.system.batches import Schedule
 from vempar.system.bodies import FloatingBodies
 from vempar.system.boundary import dirichlet_constraints, natural_terms
 from vempar.system.conditioning import condition_number
 from vempar.system.dofs import Dofs, Equations
 from vempar.system.local import CELLS_OF_A_FINE_MESH, local_systems
+from vempar.system.solving import LinearSolver
 
 
 @dataclass(frozen=True)
 class Solved:
-    """The values over this rank's dofs, and how they were found."""
+    """The values over this rank's dofs, and how they were found.
+
+    Attributes:
+        residuals, energy: as in `Assembly`.
+    """
 
     values: Floats
+    residuals: Floats
+    energy: float
     assembly: Assembly
     nonzeros: int
-    method: str
-    iterations: int
-    residual: float
+    solver: LinearSolver
 
 
 class DiscreteProblem:
@@ -60,20 +66,25 @@ class DiscreteProblem:
         if self.floating:
             self.problem = self.floating.balanced(schedule, problem, method)
             self.constraints = self.floating.pin(self.constraints)
+        # A floating body's source is balanced for the ordinary rule.
+        self._fine_mesh = (
+            dofs.mesh.comm.sum(len(dofs.mesh.cells)) >= CELLS_OF_A_FINE_MESH and not self.floating
+        )
         free = ~self.constraints.fixed
         free[-1] = False
         self.equations = Equations(dofs, free)
 
     def solve(self, settings: SolverSettings) -> Solved:
-        equations = self.equations
-        with self._assembled(settings) as (assembly, nonzeros):
-            load = assembly.right_hand_side()
-            with self._clock("solve"):
-                outcome, residual = solve_system(
-                    assembly.system, equations, load, self.method, settings, self._progress
-                )
-        values = equations.to_dofs(outcome.values) + self.constraints.values
-        return Solved(values, assembly, nonzeros, outcome.method, outcome.iterations, residual)
+        with self._assembled(settings) as (assembly, nonzeros), self._clock("solve"):
+            solver = LinearSolver(assembly.system, self.equations, self.method, settings, self._progress)
+            defect = assembly.load - assembly.lift
+            step = self._step(solver, defect)
+            values, residuals = self.constraints.values + step, assembly.residuals(defect, step)
+            if self._loses_digits(assembly, values, residuals):
+                defect = self._accurate_defect(values)
+                step = self._step(solver, defect, correction=True)
+                values, residuals = values + step, assembly.residuals(defect, step)
+        return Solved(values, residuals, assembly.energy(values, defect, step), assembly, nonzeros, solver)
 
     def condition_number(self, settings: SolverSettings) -> float:
         """Of the paper's stiffness matrix: on all free dofs, with the cell moments among them."""
@@ -84,15 +95,31 @@ class DiscreteProblem:
             self._progress.update("condition number")
             return condition_number(assembly.system, whole.equations)
 
+    def _step(self, solver: LinearSolver, defect: Floats, correction: bool = False) -> Floats:
+        return self.equations.to_dofs(solver.solve(self.dofs.sum(defect)[self.equations.owned], correction))
+
+    def _loses_digits(self, assembly: Assembly, values: Floats, residuals: Floats) -> bool:
+        fluxes = np.abs(residuals).sum() + np.abs(assembly.load).sum()
+        nodes = slice(self.dofs.starts[2])  # the sizes of moments depend on the basis
+        terms, fluxes = self.equations.comm.sum(
+            np.array([assembly.diagonal[nodes] @ np.abs(values[nodes]), fluxes])
+        )
+        return terms > refinement.LARGEST_CANCELLATION * fluxes
+
+    def _accurate_defect(self, values: Floats) -> Floats:
+        self._progress.update("refining")
+        problem = refinement.less_levels(self.problem, refinement.cell_levels(self.dofs, values))
+        systems = local_systems(self.schedule, problem, self.method, self._fine_mesh)
+        with self.equations.comm.agree():
+            defect = refinement.accurate_defect(self.dofs, values, systems, self.terms)
+        return defect
+
     @contextmanager
     def _assembled(self, settings: SolverSettings) -> Iterator[tuple[Assembly, int]]:
-        comm = self.equations.comm
         with open_system(self.equations, settings) as system:
             assembly = Assembly(system, self.equations, self.constraints)
-            # A floating body's source is balanced for the ordinary rule.
-            fine_mesh = comm.sum(len(self.schedule.mesh.cells)) >= CELLS_OF_A_FINE_MESH and not self.floating
-            with comm.agree(), _breakdown_explained(self.method):
-                systems = local_systems(self.schedule, self.problem, self.method, fine_mesh)
+            with self.equations.comm.agree(), _breakdown_explained(self.method):
+                systems = local_systems(self.schedule, self.problem, self.method, self._fine_mesh)
                 assembly.add_cells(systems, self._clock, self._progress)
                 assembly.add_faces(self.terms)
                 if not (np.isfinite(assembly.load).all() and np.isfinite(assembly.lift).all()):

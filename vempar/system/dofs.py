@@ -32,7 +32,8 @@ class Dofs:
         self.widths = list(dofs_per_entity(degree))
         if condensed:
             self.widths[3] = 0
-        *self.starts, self.count = 0, *np.cumsum(np.multiply(self.counts, self.widths)).tolist()
+        ends = np.cumsum(np.multiply(self.counts, self.widths)).tolist()
+        self.starts, self.count = [0, *ends[:-1]], ends[-1]
         private = Sharing(SerialCommunicator(), mesh.cell_ids[:, None])
         self.sharings = [topology.point_sharing, topology.edge_sharing, topology.face_sharing, private]
         self.owned = self.spread(sharing.owned for sharing in self.sharings)

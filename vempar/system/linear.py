@@ -11,7 +11,6 @@ from vempar.system.coarse import CoarseSpace
 
 # Low enough that the solver stays out of a patch test's error.
 RELATIVE_TOLERANCE = 1e-13
-MOST_ITERATIONS = 2000
 
 
 @dataclass(frozen=True)
@@ -46,10 +45,16 @@ class LinearSystem(Protocol):
     def use_direct(self) -> None:
         """Let `solve` factor the matrix."""
 
-    def use_iterative(self, coarse: CoarseSpace | None) -> None:
-        """Let `solve` run CG, with the two-level preconditioner, or with AMG if there is no coarse space."""
+    def use_iterative(self, coarse: CoarseSpace | None, strong: bool, most_iterations: int) -> None:
+        """Let `solve` run CG, with the two-level preconditioner, or with AMG if there is no coarse space.
 
-    def solve(self, load: Floats, on_iteration: Callable[[int], None] | None = None) -> Outcome: ...
+        The ``strong`` smoother costs more, and is for stretched cells.
+        """
+
+    def solve(
+        self, load: Floats, on_iteration: Callable[[int], None] | None = None, tolerance: float | None = None
+    ) -> Outcome:
+        """To the usual relative residual, or to a looser ``tolerance``."""
 
     def close(self) -> None:
         """Free all memory."""

@@ -26,7 +26,7 @@ def data_degree(problem: BoundProblem, method: Method) -> int:
 def local_systems(
     schedule: Schedule, problem: BoundProblem, method: Method, fine_mesh: bool
 ) -> Iterator[tuple[Batch, Floats, Floats]]:
-    """Batch by batch, stiffness matrices (B, n, n), or one that all cells share, and loads (f, Π0 φ) (B, n)."""
+    """Batch by batch, the matrices (B, n, n), or one that all cells share, and loads (f, Π0 φ) (B, n)."""
     few_points = (
         fine_mesh and method.degree <= 2 and not method.quadrature_degree and _has_source_only(problem)
     )

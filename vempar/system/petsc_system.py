@@ -13,12 +13,19 @@ from vempar.arrays import Floats, Ints
 from vempar.errors import InputError, SolverError, VemparError
 from vempar.system.coarse import CoarseSpace
 from vempar.system.dofs import Equations
-from vempar.system.linear import MOST_ITERATIONS, RELATIVE_TOLERANCE, Outcome
+from vempar.system.linear import RELATIVE_TOLERANCE, Outcome
 from vempar.system.petsc_options import options_in_force
 from vempar.system.sparsity import row_lengths
 
 PETSc = load_petsc()
 _OUT_OF_MEMORY = 55
+_NAMES = {
+    "cg": "CG",
+    "cholesky": "Cholesky",
+    "lu": "LU",
+    "hypre": "AMG",
+    "mg": "the two-level preconditioner",
+}
 _REASONS = {
     -3: "it reached the limit on iterations",
     -4: "the residual grew",
@@ -35,6 +42,7 @@ class PetscSystem:
     def __init__(self, equations: Equations, options: Mapping[str, str]) -> None:
         self._comm = equations.comm.mpi or PETSc.COMM_SELF
         self._ranks = equations.comm.size
+        self._on_iteration: Callable[[int], None] | None = None
         inside, outside = row_lengths(equations)
         _check_integer_size(equations.total, equations.comm.max(int(max(inside.sum(), outside.sum()))))
 
@@ -68,6 +76,7 @@ class PetscSystem:
         return self._result.array.copy()
 
     def use_direct(self) -> None:
+        self._solver.close()  # which leaves only the user's options
         if PETSc.Sys.hasExternalPackage("mumps"):
             options = {
                 "pc_type": "cholesky",
@@ -83,17 +92,17 @@ class PetscSystem:
         else:
             self._configure({"ksp_type": "preonly", **options})
 
-    def use_iterative(self, coarse: CoarseSpace | None) -> None:
+    def use_iterative(self, coarse: CoarseSpace | None, strong: bool, most_iterations: int) -> None:
+        cg = {"ksp_type": "cg", "ksp_max_it": str(most_iterations)}
         if coarse is None:
-            self._configure({"ksp_type": "cg", **_multigrid_options("")})
+            self._configure(cg | _multigrid_options(""))
             return
-        smoother = {
-            "mg_levels_ksp_type": "richardson",
-            "mg_levels_ksp_max_it": "1",
-            "mg_levels_pc_type": "sor",
-        }
-        two_levels = {"ksp_type": "cg", "pc_type": "mg", "pc_mg_levels": "2", "pc_mg_galerkin": "both"}
-        self._configure({**two_levels, **smoother, **_multigrid_options("mg_coarse_")})
+        two_levels = {"pc_type": "mg", "pc_mg_levels": "2", "pc_mg_galerkin": "both"}
+        if self._ranks > 1 and PETSc.Sys.hasExternalPackage("hypre"):
+            two_levels["matptap_via"] = "hypre"  # several times faster than PETSc's own, in less memory
+        self._configure(
+            cg | two_levels | _smoother_options(self._ranks, strong) | _multigrid_options("mg_coarse_")
+        )
         if self._ksp.pc.getType() == "mg":
             P = coarse.prolongation
             sizes = self._matrix.getSizes()[0], (coarse.equations.count, coarse.equations.total)
@@ -106,14 +115,18 @@ class PetscSystem:
         self._solver.enter_context(options_in_force(defaults, override=False))
         self._ksp = _destroyed_by(self._solver, PETSc.KSP().create(self._comm))
         self._ksp.setOperators(self._matrix)
-        self._ksp.setTolerances(rtol=RELATIVE_TOLERANCE, atol=0, max_it=MOST_ITERATIONS)
+        self._ksp.setTolerances(rtol=RELATIVE_TOLERANCE, atol=0)
         with _explained(InputError, "refused an option"):
             self._ksp.setFromOptions()
+        self._tolerance = self._ksp.rtol
+        self._ksp.setMonitor(lambda _, iteration, __: self._on_iteration and self._on_iteration(iteration))
 
-    def solve(self, load: Floats, on_iteration: Callable[[int], None] | None = None) -> Outcome:
+    def solve(
+        self, load: Floats, on_iteration: Callable[[int], None] | None = None, tolerance: float | None = None
+    ) -> Outcome:
         ksp = self._ksp
-        if on_iteration:
-            ksp.setMonitor(lambda _, iteration, __: on_iteration(iteration))
+        self._on_iteration = on_iteration
+        ksp.setTolerances(rtol=max(self._tolerance, tolerance or 0))
         self._argument.array[:] = load
         with _explained(SolverError, "could not solve the system"):
             ksp.solve(self._argument, self._result)
@@ -124,11 +137,25 @@ class PetscSystem:
     def _describe(self) -> str:
         method, preconditioner = self._ksp.getType(), self._ksp.pc.getType()
         if method == "preonly" and preconditioner in ("cholesky", "lu"):
-            return f"{preconditioner} by {self._ksp.pc.getFactorSolverType()}"
-        return f"{method} with {'the two-level preconditioner' if preconditioner == 'mg' else preconditioner}"
+            return f"{_NAMES[preconditioner]} by {self._ksp.pc.getFactorSolverType().upper()}"
+        return f"{_NAMES.get(method, method)} with {_NAMES.get(preconditioner, preconditioner)}"
 
     def close(self) -> None:
         self._objects.close()
+
+
+def _smoother_options(ranks: int, strong: bool) -> dict[str, str]:
+    """One symmetric SOR sweep on each rank's own rows, or their incomplete Cholesky factors.
+
+    A sweep can overshoot by a factor of as many ranks as meet in a cell. Beyond 2 the preconditioner would
+    not be positive definite, so Chebyshev's method estimates the factor and damps the sweep.
+    """
+    options = {"ksp_type": "richardson", "ksp_max_it": "1", "pc_type": "sor"}
+    if strong:  # the ordering follows chains of thin cells, along which the factors are then nearly exact
+        options |= {"pc_type": "bjacobi", "sub_pc_type": "icc", "sub_pc_factor_mat_ordering_type": "rcm"}
+    if strong or ranks > 2:
+        options |= {"ksp_type": "chebyshev", "ksp_chebyshev_esteig": "0,0.1,0,1.1", "esteig_ksp_type": "cg"}
+    return {f"mg_levels_{name}": value for name, value in options.items()}
 
 
 def _multigrid_options(prefix: str) -> dict[str, str]:

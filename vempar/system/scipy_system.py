@@ -10,7 +10,7 @@ from scipy.sparse import linalg
 
 from vempar.arrays import Floats, Ints
 from vempar.system.coarse import CoarseSpace
-from vempar.system.linear import MOST_ITERATIONS, RELATIVE_TOLERANCE, Outcome
+from vempar.system.linear import RELATIVE_TOLERANCE, Outcome
 
 
 class ScipySystem:
@@ -22,7 +22,7 @@ class ScipySystem:
         self._waiting: list[tuple[Ints, Ints, Floats]] = []
         self._factors: linalg.SuperLU | None = None
         self._preconditioner: linalg.LinearOperator | None = None
-        self._method = ""
+        self._method, self._most_iterations = "", 0
 
     def add(self, equations: Ints, blocks: Floats) -> None:
         kept = (equations[:, :, None] >= 0) & (equations[:, None] >= 0)
@@ -57,7 +57,7 @@ class ScipySystem:
     def use_direct(self) -> None:
         self._method, self._preconditioner = "SuperLU", None
 
-    def use_iterative(self, coarse: CoarseSpace | None) -> None:
+    def use_iterative(self, coarse: CoarseSpace | None, strong: bool, most_iterations: int) -> None:
         from pyamg import smoothed_aggregation_solver
         from pyamg.relaxation.relaxation import gauss_seidel
 
@@ -66,7 +66,7 @@ class ScipySystem:
             smooth = "jacobi", {"weighting": "local"}  # the default draws on NumPy's global random state
             return smoothed_aggregation_solver(matrix, smooth=smooth, max_coarse=500).aspreconditioner()
 
-        A = self._matrix
+        A, sweeps, self._most_iterations = self._matrix, 3 if strong else 1, most_iterations
         if coarse is None:
             self._method, self._preconditioner = "CG with AMG", amg(A)
             return
@@ -75,18 +75,20 @@ class ScipySystem:
 
         def two_level(residual: Floats) -> Floats:
             correction = np.zeros_like(residual)
-            gauss_seidel(A, correction, residual, sweep="symmetric")
+            gauss_seidel(A, correction, residual, sweeps, sweep="symmetric")
             correction += P @ (coarse_cycle @ (P.T @ (residual - A @ correction)))
-            gauss_seidel(A, correction, residual, sweep="symmetric")
+            gauss_seidel(A, correction, residual, sweeps, sweep="symmetric")
             return correction
 
         self._method = "CG with the two-level preconditioner"
         self._preconditioner = linalg.LinearOperator(A.shape, two_level, dtype=float)
 
-    def solve(self, load: Floats, on_iteration: Callable[[int], None] | None = None) -> Outcome:
+    def solve(
+        self, load: Floats, on_iteration: Callable[[int], None] | None = None, tolerance: float | None = None
+    ) -> Outcome:
         if self._preconditioner is None:
             return self._solve_directly(load)
-        iterations = 0
+        iterations, tolerance = 0, tolerance or RELATIVE_TOLERANCE
 
         def count(_: Floats) -> None:
             nonlocal iterations
@@ -97,13 +99,13 @@ class ScipySystem:
         values, status = linalg.cg(
             self._matrix,
             load,
-            rtol=RELATIVE_TOLERANCE,
-            maxiter=MOST_ITERATIONS,
+            rtol=tolerance,
+            maxiter=self._most_iterations,
             M=self._preconditioner,
             callback=count,
         )
         failure = "it reached the limit on iterations" if status else None
-        return Outcome(values, self._method, iterations, RELATIVE_TOLERANCE, failure)
+        return Outcome(values, self._method, iterations, tolerance, failure)
 
     def _solve_directly(self, load: Floats) -> Outcome:
         if self._factors is None:

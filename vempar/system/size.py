@@ -63,6 +63,6 @@ def refuse_if_too_large(mesh: Mesh, degree: int) -> None:
     for (name, limit), need in needs.items():
         if need > 1.25 * limit:
             raise InputError(
-                f"degree {degree} on this mesh needs about {need / 1e9:,.1f} GB of memory on {name}, which has "
-                f"{limit / 1e9:,.1f} GB: use more nodes, fewer cells or a lower degree"
+                f"degree {degree} on this mesh needs about {need / 1e9:,.1f} GB of memory on {name}, "
+                f"which has {limit / 1e9:,.1f} GB: use more nodes, fewer cells or a lower degree"
             )

@@ -72,7 +72,7 @@ class Diagram:
         # Multiples of a quantum add up exactly, so the order of the sums, which varies, has no effect.
         volume = self.faces.sum(_quantized(volumes))
         parts = [self.faces.sum(_quantized(volumes * part)) for part in np.add(spokes, following)]
-        moments = np.array(parts) + _quantized(volume * feet)
+        moments = np.array(parts) + _quantized(np.multiply(volume, feet))
         # The second site's cones are the mirror images of the first's.
         mirrored = moments - _quantized(feet * (2 * _dot(moments, normals) / _dot(feet, normals)))
         totals = np.array(

@@ -30,8 +30,8 @@ def report_cracks(mesh: Mesh, measures: FaceMeasures, facing: Facing) -> Mesh:
     if unmatched.any():
         raise InputError(
             f"the faces of {name_cells(mesh, pairs[:, unmatched.argmax()])} lie against each other but do "
-            f"not match ({_count_faces(pairs, unmatched)} in all), so no flux would cross there: mesh the bodies "
-            "together, or, if the crack is meant, put both of its sides in named boundaries"
+            f"not match ({_count_faces(pairs, unmatched)} in all), so no flux would cross there: mesh the "
+            "bodies together, or, if the crack is meant, put both of its sides in named boundaries"
         )
     if touching.any():
         mesh = noted(

@@ -37,8 +37,8 @@ def orient_cells(mesh: Mesh, measures: FaceMeasures) -> Mesh:
             f"the surface of {name_cells(mesh, first_sides[twisted][:1])} has no inside and outside: "
             "it crosses or touches itself"
         )
-    volumes = np.bincount(shells, cone_volumes(mesh, measures))
-    _refuse_flat(mesh, first_sides, volumes, np.bincount(shells, measures.fan_areas[mesh.cells.values]))
+    volumes = sides.sum(cone_volumes(mesh, measures)[sides.values])
+    _refuse_flat(mesh, first_sides, volumes, sides.sum(measures.fan_areas[mesh.cells.values[sides.values]]))
     mesh = replace(mesh, signs=signs * np.where(volumes < 0, -1, 1)[shells])
     if len(sides) == len(mesh.cells):
         return mesh
