@@ -13,6 +13,7 @@ from vempar.launcher import find_mpiexec, launch_environment, python_on_ranks
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
+DATA = ROOT / "tests" / "data"
 TIMEOUT = 180
 
 HAVE_MPI = bool(find_mpiexec() and importlib.util.find_spec("mpi4py"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -48,6 +48,7 @@ def solve(
     best_approximation: bool = False,
     comm: Any = None,
     progress: Progress | None = None,
+    check_mesh: Callable[[Mesh], object] | None = None,
 ) -> Solution:
     """Solve -div(K grad u) + c u = f with virtual elements. Collective.
 
@@ -62,6 +63,7 @@ def solve(
         condition_number: also report that of the stiffness matrix.
         best_approximation: also report the errors of the best cellwise polynomial.
         comm: an mpi4py communicator; by default that of a distributed mesh, or else all ranks.
+        progress, check_mesh: for the command's use. The latter sees the mesh before any work is done on it.
 
     Raises:
         InputError, SolverError: on every rank.
@@ -82,6 +84,8 @@ def solve(
         mesh = (
             on_communicator(mesh, comm) if isinstance(mesh, Mesh) else load_mesh(mesh, seed=seed, comm=comm)
         )
+        if check_mesh:
+            check_mesh(mesh)
     with clock("partition"):
         progress.update("partitioning")
         mesh, balance = distribute(mesh, cell_costs(mesh, method.degree), partitioner)

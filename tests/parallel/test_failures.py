@@ -85,6 +85,16 @@ def test_an_output_that_cannot_be_written_is_found_before_any_work(ranks, tmp_pa
     assert_one_message(result, 2, "cannot write nowhere/result.vtu")
 
 
+@one_and_two_ranks
+@pytest.mark.parametrize(
+    ("flags", "text"),
+    [(("--plot", "u.png", "--plane", "z=2"), "z"), (("-o", "u.vtu", "--samples", 32), "32 samples")],
+)
+def test_an_output_that_does_not_suit_the_mesh_is_found_before_the_solve(flags, text, ranks, tmp_path):
+    result = run_python(SABOTAGE, "bug", "partition", "solve", "cube:5", *flags, ranks=ranks, cwd=tmp_path)
+    assert_one_message(result, 2, text)
+
+
 @needs_petsc
 def test_a_solve_that_does_not_converge(tmp_path):
     result = run_vempar(*SOLVE, "--solver", "iterative", "--", "-ksp_max_it", "2", ranks=2, cwd=tmp_path)

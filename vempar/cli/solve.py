@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from vempar.cli import options
@@ -13,6 +14,7 @@ from vempar.errors import InputError
 
 if TYPE_CHECKING:
     from partition import Communicator
+    from vempar.mesh.mesh import Mesh
     from vempar.results.solution import Solution
 
 
@@ -58,7 +60,7 @@ def run(args: argparse.Namespace, comm: Communicator) -> None:
     with comm.agree():
         settings = _settings(args)
     output, samples, probes = (settings.pop(name, None) for name in ("output", "samples", "probes"))
-    _check_outputs(args, output, samples, comm)
+    settings["check_mesh"] = _check_outputs(args, output, samples, comm)
 
     with Progress(enabled=comm.rank == 0) as progress:
         solution = solve(**settings, condition_number=args.condition_number, comm=comm, progress=progress)
@@ -107,20 +109,27 @@ def _settings(args: argparse.Namespace) -> dict[str, Any]:
 
 def _check_outputs(
     args: argparse.Namespace, output: str | None, samples: int | None, comm: Communicator
-) -> None:
-    """Refuse before the solve what could not be written after it. Collective."""
+) -> Callable[[Mesh], None]:
+    """Refuse before the solve what could not be written after it. Returns the checks of the mesh."""
+    from vempar.mesh.section import cut_mesh
+    from vempar.results.output import check_output, check_samples
+    from vempar.results.slice import check_plot
+
     if args.samples and not output:
         raise InputError("--samples needs --output")
     if args.plane and not args.plot:
         raise InputError("--plane needs --plot")
-    if output is not None:
-        from vempar.results.output import check_output
-
-        check_output(output, comm, samples or 0)
+    in_pieces = output is not None and check_output(output, comm, samples or 0)
     if args.plot is not None:
-        from vempar.results.slice import check_plot
-
         check_plot(args.plot, comm, plane=args.plane)
+
+    def check_mesh(mesh: Mesh) -> None:
+        if output and samples:
+            check_samples(mesh, samples, in_pieces)
+        if args.plane:
+            cut_mesh(mesh, args.plane)
+
+    return check_mesh
 
 
 def _probe(solution: Solution, points: list[list[float]]) -> dict[str, Any]:

@@ -58,7 +58,7 @@ _MED_POLYHEDRA = (
 def mesh_from_meshio(mesh: Any) -> Mesh:
     """Check and repair a `meshio.Mesh`. Its sets and tags name regions and boundaries."""
     if not hasattr(mesh, "cell_sets"):
-        raise InputError(f"expected a meshio.Mesh, not {type(mesh).__name__}; for a file, use read_mesh")
+        raise InputError(f"expected a meshio.Mesh, not {type(mesh).__name__}; for a file, use load_mesh")
     return convert_meshio(mesh).build()
 
 

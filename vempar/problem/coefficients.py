@@ -228,7 +228,11 @@ def _field_columns(field: object, key: str, mesh: Mesh) -> Floats:
             raise InputError(f"{key}: {unknown('cell array', field, mesh.cell_data)}")
         values = mesh.cell_data[field]
     elif isinstance(field, np.ndarray) and field.ndim:
-        if len(field) != (cells := mesh.comm.sum(len(mesh.cells))):
+        # The rows follow the file, from which a repair may have removed cells.
+        cells = mesh.comm.max(int(mesh.cell_ids.max(initial=-1))) + 1
+        if len(field) < cells or (
+            len(field) > cells and not any("no volume" in line for line in mesh.repairs)
+        ):
             raise InputError(f"{key}: the array has {len(field)} rows, and the mesh has {cells} cells")
         values = field[mesh.cell_ids]
     else:

@@ -37,6 +37,17 @@ def check_output(path: str | Path, comm: Communicator, samples: int = 0) -> bool
     return check_path(path, (".vtu", ".pvtu"), comm) == ".pvtu"
 
 
+def check_samples(mesh: Mesh, samples: int, in_pieces: bool) -> None:
+    """Refuse a file too large to be of use. Collective."""
+    tetrahedra = mesh.comm.sum(int((mesh.faces.counts[mesh.cells.values] - 2).sum())) * int(samples) ** 3
+    tetrahedra //= mesh.comm.size if in_pieces else 1
+    if tetrahedra > MAX_TETRAHEDRA_PER_FILE:
+        raise InputError(
+            f"{samples} samples would put {tetrahedra:,} tetrahedra in one file, and the limit is "
+            f"{MAX_TETRAHEDRA_PER_FILE:,}: take fewer, or write a .pvtu from more ranks"
+        )
+
+
 def write_solution(
     solution: Solution, path: str | Path, *, samples: int = 0, cell_data: Mapping[str, Any] | None = None
 ) -> None:
@@ -104,13 +115,7 @@ def _polyhedra(solution: Solution, arrays: Arrays, in_pieces: bool) -> Grid:
 
 def _sampled(solution: Solution, arrays: Arrays, samples: int, in_pieces: bool) -> Grid:
     mesh, comm = solution.mesh, solution.mesh.comm
-    tetrahedra = int((mesh.faces.counts[mesh.cells.values] - 2).sum()) * int(samples) ** 3
-    tetrahedra = comm.max(tetrahedra) if in_pieces else comm.sum(tetrahedra)
-    if tetrahedra > MAX_TETRAHEDRA_PER_FILE:
-        raise InputError(
-            f"{samples} samples would put {tetrahedra:,} tetrahedra in one file, and the limit is "
-            f"{MAX_TETRAHEDRA_PER_FILE:,}: take fewer, or write a .pvtu from more ranks"
-        )
+    check_samples(mesh, samples, in_pieces)
     with comm.agree():
         grid = sampled_grid(solution, samples, beside(arrays | {"cell": mesh.cell_ids}, mesh.cell_data))
     return grid if in_pieces else gather_samples(grid, comm)

@@ -1,12 +1,8 @@
-"""Check that reading a mesh takes time and memory in proportion to its size, in every polyhedral format.
+"""Reading, checking and repairing a mesh, in every polyhedral format.
 
-usage: .venv/bin/python scripts/benchmark_reading.py [--cells N] [FORMAT ...]
-
-Voronoi meshes of N / 10 and N cells are read, checked and repaired, each in a fresh process. Times are CPU
-seconds and memory is the peak beyond start-up, both with those of any library's process.
+Times are processor seconds and memory is the peak beyond start-up, both with those of any library's process.
 """
 
-import argparse
 import json
 import resource
 import subprocess
@@ -16,10 +12,9 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-
 from formats import samples
 
+from benchmarks.table import Table
 from vempar.formats.read import read_raw
 from vempar.formats.source import load_mesh
 
@@ -30,28 +25,26 @@ WRITERS: dict[str, Callable[[samples.Sample, Path], Path]] = {
 }
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("formats", nargs="*", metavar="FORMAT", help=f"of {', '.join(WRITERS)}; default all")
-    parser.add_argument("--cells", type=int, default=100_000)
-    parser.add_argument("--measure", type=Path, help=argparse.SUPPRESS)
-    args = parser.parse_args()
-    if args.measure:
-        print(json.dumps(measure(args.measure)))
-        return 0
-    if unknown := set(args.formats) - set(WRITERS):
-        parser.error(f"unknown format {unknown.pop()}")
-
-    meshes, worst = [voronoi_sample(cells) for cells in (args.cells // 10, args.cells)], 0.0
-    print("format           file MB  parse s  total s  peak MB  growth per cell: time, memory")
-    for name in args.formats or WRITERS:
-        small, large = (write_and_measure(WRITERS[name], mesh) for mesh in meshes)
-        growth = [large[key] / small[key] / 10 for key in ("total", "memory")]
-        worst = max(worst, *growth)
-        figures = "{file:7.0f} {parse:8.1f} {total:8.1f} {memory:8.0f}".format(**large)
-        print(f"{name:16} {figures} {growth[0]:22.2f} {growth[1]:7.2f}", flush=True)
-    print(f"worst growth {worst:.2f}, allowed {WORST_GROWTH}")
-    return int(worst > WORST_GROWTH)
+def in_every_format(quick: bool) -> Table:
+    cells = 2000 if quick else 100_000
+    table = Table(
+        f"Reading random:{cells}. Growth is per cell, from a tenth of the cells. Target: {WORST_GROWTH}.",
+        {
+            "format": "",
+            "file MB": ".0f",
+            "seconds to parse": ".1f",
+            "seconds in all": ".1f",
+            "peak MB": ",.0f",
+        }
+        | {"growth in time": ".2f", "growth in memory": ".2f"},
+    )
+    meshes = [voronoi_sample(count) for count in (cells // 10, cells)]
+    for name, write in WRITERS.items():
+        small, large = (write_and_measure(write, mesh) for mesh in meshes)
+        growth = [large[key] / max(small[key], 1e-3) / 10 for key in ("total", "memory")]
+        figures = (large[key] for key in ("file", "parse", "total", "memory"))
+        table.add(name, *figures, *growth, meets=None if quick else max(growth) <= WORST_GROWTH)
+    return table
 
 
 def voronoi_sample(cells: int) -> samples.Sample:
@@ -67,7 +60,7 @@ def write_and_measure(
         path = write(mesh, Path(folder))
         size = sum(file.stat().st_size for file in Path(folder).rglob("*") if file.is_file())
         # Through a shell, since a process inherits its parent's peak memory.
-        command = ["sh", "-c", '"$@"; exit', "sh", sys.executable, __file__, "--measure", str(path)]
+        command = ["sh", "-c", '"$@"; exit', "sh", sys.executable, "-m", __name__, str(path)]
         return json.loads(subprocess.check_output(command)) | {"file": size / 1e6}
 
 
@@ -87,4 +80,4 @@ def usage() -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    print(json.dumps(measure(Path(sys.argv[1]))))

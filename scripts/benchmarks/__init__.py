@@ -1,0 +1,1 @@
+"""The sections of scripts/benchmark. Each is a function from `quick` to a `Table`."""
