@@ -39,5 +39,6 @@ def sabotage(fault, when):
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
     sabotage(*sys.argv[1:3])
     sys.exit(main(sys.argv[3:]))

@@ -150,3 +150,12 @@ def test_a_system_too_large_for_the_integers_is_refused(monkeypatch):
     monkeypatch.setattr(petsc_system, "row_lengths", lambda equations: (lengths, lengths))
     with pytest.raises(vempar.InputError, match="--with-64-bit-indices"):
         vempar.solve("cube:3", backend="petsc")
+
+
+def test_lost_digits_are_shown_as_errors_or_else_refused(monkeypatch):
+    monkeypatch.setattr(solving, "_LARGEST_RESIDUAL", 0)
+    monkeypatch.setattr(solving, "_LARGEST_BACKWARD_ERROR", 0)
+    method = {"degree": 8, "basis": "standard", "stabilization": "s2"}
+    assert vempar.solve("random:12", **method).report["solver"]["residual"] > 1e-10
+    with pytest.raises(vempar.SolverError, match="the relative residual is still"):
+        vempar.solve("random:12", Problem(source=1, boundary={"xmin": Dirichlet(0)}), **method)

@@ -21,7 +21,7 @@ from vempar.element.projectors import MomentChange, l2_projector, project_energy
 from vempar.element.quadrature import gauss_rule, lobatto_rule, polygon_rule
 from vempar.mesh.mesh import Mesh
 
-_BATCH_ENTRIES = 100_000
+_BATCH_ENTRIES = 200_000
 
 
 @dataclass(frozen=True)

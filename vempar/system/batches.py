@@ -20,7 +20,8 @@ from vempar.mesh.topology import Topology
 from vempar.system.congruence import congruence_classes
 
 # The numbers in a batch's largest array: enough to hide Python's overhead, few enough for the cache.
-_BATCH_ENTRIES = 700_000
+_BATCH_ENTRIES = 1_200_000
+_ENTRIES_PER_FACE = 300  # its geometry, which at low degree outweighs the matrices
 # Cells are sorted by size only among this many neighbours, so that assembly stays local in memory.
 _WINDOW = 4096
 # Sharing an element pays once its cells' matrices have this many entries in all.
@@ -107,7 +108,9 @@ class Schedule:
 
         matrices = cell_sizes(topology, degree) ** 2
         built = None
-        for models, cells in self.runs(matrices + data, matrices // 8 + data):
+        for models, cells in self.runs(
+            matrices + data + _ENTRIES_PER_FACE * mesh.cells.counts, matrices // 8 + data
+        ):
             if models is not built:
                 layout, built = CellLayout.of(topology, models, degree), models
                 elements = CellElements(mesh, topology, layout, table, method.moments.cell)

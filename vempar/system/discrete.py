@@ -75,8 +75,11 @@ class DiscreteProblem:
         self.equations = Equations(dofs, free)
 
     def solve(self, settings: SolverSettings) -> Solved:
+        known = self.problem.exact is not None
         with self._assembled(settings) as (assembly, nonzeros), self._clock("solve"):
-            solver = LinearSolver(assembly.system, self.equations, self.method, settings, self._progress)
+            solver = LinearSolver(
+                assembly.system, self.equations, self.method, settings, self._progress, known
+            )
             defect = assembly.load - assembly.lift
             step = self._step(solver, defect)
             values, residuals = self.constraints.values + step, assembly.residuals(defect, step)

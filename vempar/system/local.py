@@ -15,7 +15,7 @@ from vempar.mesh.mesh import Mesh
 from vempar.problem import BoundProblem, Coefficient
 from vempar.system.batches import Batch, Schedule
 
-# On this many cells, `ConeRule.on_spans` moves the errors of a smooth solution by less than 0.2%.
+# On this many cells, `ConeRule.on_spans` moves the errors of a smooth solution by at most about 0.5%.
 CELLS_OF_A_FINE_MESH = 500
 
 

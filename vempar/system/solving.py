@@ -17,7 +17,7 @@ from vempar.signals import stop_at_once
 from vempar.system.backends import SolverSettings
 from vempar.system.coarse import vertex_space
 from vempar.system.dofs import Equations
-from vempar.system.linear import LinearSystem
+from vempar.system.linear import LinearSystem, Outcome
 
 _SMALL_SYSTEM = 10_000
 # Up to this size a factorization is still affordable: for the paper's bases, on which CG is slow, and
@@ -35,6 +35,10 @@ _Strategy = Literal["direct", "plain", "strong"]
 class LinearSolver:
     """Solves an assembled system, or raises SolverError. Collective.
 
+    Args:
+        errors_known: whether the report will show the true error. A factorization is then accepted however
+            many digits it has lost, since that loss is what a study of an ill-conditioned variant is after.
+
     Attributes:
         name: the solver and its preconditioner, in words.
         iterations: of all solves so far, those given up included.
@@ -48,10 +52,12 @@ class LinearSolver:
         method: Method,
         settings: SolverSettings,
         progress: Progress,
+        errors_known: bool,
     ) -> None:
         self._system, self._equations, self._method = system, equations, method
         self._settings, self._progress = settings, progress
         self._plan, self._prepared = self._strategies(), False
+        self._accept_any = errors_known and self._plan == ["direct"] and not settings.tuned
         self.name, self.iterations, self.residual = "none needed", 0, 0.0
 
     def solve(self, load: Floats, correction: bool = False) -> Floats:
@@ -97,20 +103,24 @@ class LinearSolver:
                 lambda iteration: self._progress.update("solving, iteration", iteration),
                 _CORRECTION_TOLERANCE if correction else None,
             )
-        miss, failure = self._norm(load - self._system.multiply(outcome.values)), outcome.failure
-        relative = miss / self._norm(load)
-        small = relative <= max(_LARGEST_RESIDUAL, 1e3 * outcome.tolerance)
-        if not (failure or small or miss <= _LARGEST_BACKWARD_ERROR * self._size_of_terms(outcome.values)):
-            failure = f"the relative residual is still {relative:.1e}"
         self.name, self.iterations = outcome.method, self.iterations + outcome.iterations
-        if failure:
+        # A correction's load is mostly rounding, so its residual says nothing.
+        if failure := outcome.failure or (not correction and self._check_residual(load, outcome)):
             raise SolverError(
                 f"the solver ({outcome.method}) did not converge after {outcome.iterations} iterations: "
                 f"{failure}{'' if self._plan[0] == 'direct' else '; try --solver direct'}"
             )
-        if not correction:
-            self.residual = relative
         return outcome.values
+
+    def _check_residual(self, load: Floats, outcome: Outcome) -> str | None:
+        """Record it, and say what is wrong with it."""
+        miss = self._norm(load - self._system.multiply(outcome.values))
+        self.residual = miss / self._norm(load)
+        if self._accept_any or self.residual <= max(_LARGEST_RESIDUAL, 1e3 * outcome.tolerance):
+            return None
+        if miss <= _LARGEST_BACKWARD_ERROR * self._size_of_terms(outcome.values):
+            return None
+        return f"the relative residual is still {self.residual:.1e}"
 
     def _size_of_terms(self, values: Floats) -> float:
         """About the norm of |A| |x|, whose rounding no residual can get below."""
