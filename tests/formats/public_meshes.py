@@ -5,6 +5,7 @@ import json
 import numpy as np
 
 import vempar
+from vempar.formats.read import read_raw
 from vempar.mesh.geometry import cell_volumes
 
 UNSUPPORTED = ("med", "hedra")
@@ -18,15 +19,18 @@ def patch_test(path):
     """Solve for a linear function at degree 2. Collective."""
     solution = vempar.solve(path, degree=2, exact="linear")
     mesh, comm = solution.mesh, solution.mesh.comm
-    coordinates = np.unique(mesh.points)
-    in_ten_digits = np.array_equal(coordinates, np.char.mod("%.10g", coordinates).astype(float))
     return {
         "cells": solution.report["cells"],
         "dofs": solution.report["dofs"],
         "volume": float(comm.sum(cell_volumes(mesh).sum())),
         "h1": solution.errors["h1"],
-        "rounded": not comm.any(not in_ten_digits),
+        "rounded": solution.errors["h1"] > 1e-8 and in_ten_digits(path),
     }
+
+
+def in_ten_digits(path):
+    coordinates = np.unique(read_raw(path).points)
+    return np.array_equal(coordinates, np.char.mod("%.10g", coordinates).astype(float))
 
 
 def volume_tolerance(facts):

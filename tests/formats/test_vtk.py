@@ -191,3 +191,12 @@ def test_refusals(writer, old, new, message, tmp_path, capfd):
     with pytest.raises(InputError, match=message):
         read_mesh(path)
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_file_that_declares_utf_16(tmp_path):
+    path = write_vtu(block(), tmp_path)
+    markup = path.read_text()
+    path.write_text(
+        '<?xml version="1.0" encoding="UTF-16"?>\n' + markup[markup.index("<VTKFile") :], "utf-16"
+    )
+    assert len(read_mesh(path).cells) == len(VOLUMES)

@@ -102,3 +102,11 @@ def test_progress_shows_through_a_pipe_only_on_request_and_is_erased(
         time.sleep(0.3)
     written = capsys.readouterr().err
     assert written.endswith("iteration 7\r\x1b[K") if shown else written == ""
+
+
+def test_a_name_with_accents_is_printed_in_any_locale(tmp_path):
+    assert run_vempar("convert", "cube:1", tmp_path / "mesh.json").returncode == 0
+    text = (tmp_path / "mesh.json").read_text()
+    (tmp_path / "mesh.json").write_text(text.replace("xmin", "entrée"), "utf-8")
+    result = run_vempar("info", tmp_path / "mesh.json", env={"PYTHONIOENCODING": "ascii"})
+    assert r"entr\xe9e" in result.stdout

@@ -58,3 +58,8 @@ def test_an_impossible_output_is_found_in_advance(tmp_path, name, message):
     with pytest.raises(InputError, match=message):
         check_writable(tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_stray_byte_spoils_no_other_line(tmp_path):
+    (tmp_path / "file").write_bytes(b"# caf\xe9\n" + TEXT.encode())
+    assert read_text(tmp_path / "file") == f"# café\n{TEXT}"

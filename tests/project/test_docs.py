@@ -34,7 +34,9 @@ def test_a_problem_file(text, tmp_path):
 
 @pytest.mark.parametrize("text", blocks("json"))
 def test_a_json_mesh(text):
-    assert vempar.solve(vempar.mesh_from_arrays(**json.loads(text)), exact="1").integral == pytest.approx(1 / 6)
+    assert vempar.solve(vempar.mesh_from_arrays(**json.loads(text)), exact="1").integral == pytest.approx(
+        1 / 6
+    )
 
 
 def test_every_key_of_the_report_is_described():

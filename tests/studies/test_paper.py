@@ -17,7 +17,9 @@ def test_s1_is_suboptimal_with_the_standard_basis_and_s2_is_best():
 
 
 def test_the_standard_basis_fails_on_cubes_and_not_from_rounding_alone():
-    sine, patch = (solve("cube:3", 7, "standard", "s1", exact=name).errors["l2"] for name in ("sine", "linear"))
+    sine, patch = (
+        solve("cube:3", 7, "standard", "s1", exact=name).errors["l2"] for name in ("sine", "linear")
+    )
     assert sine > 1e-2
     assert patch < 1e-3 * sine
 

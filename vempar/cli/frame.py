@@ -33,6 +33,8 @@ _SECONDS_FOR_RANK_0_TO_REPORT = 5.0
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return the exit status."""
     _limit_threads()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job's locale may have no accents
+        sys.stdout.reconfigure(errors="backslashreplace")
     comm = None
     try:
         with redirect_stdout(sys.stdout if launch().rank == 0 else io.StringIO()):

@@ -17,6 +17,7 @@ from vempar.formats.raw import RawMesh
 
 _GRIDS = ("UnstructuredGrid", "StructuredGrid", "RectilinearGrid", "ImageData")
 _XML_TYPE = r"<VTKFile[^>]*?\stype\s*=\s*[\"'](\w+)"
+_XML_DECLARATION = re.compile(rb"\A\s*<\?xml[^>]*\?>")
 _XML_COUNT = re.compile(rb"NumberOf(Points|Cells|Tuples)\s*=\s*[\"']\s*(\d{1,30})")
 _LEGACY_COUNT = re.compile(rb"\n(POINTS|CELLS(?: +\d+)?|CELL_TYPES|CELL_DATA|POINT_DATA) +(\d{1,30})")
 _ASCII_TYPES = re.compile(rb"<DataArray(?=[^>]*Name=.types[\"'])(?=[^>]*format=.ascii)[^>]*>([^<]*)")
@@ -64,7 +65,7 @@ def parse_pieces(paths: Sequence[Path]) -> RawMesh:
 
 def _grids(path: Path) -> Iterator[Any]:
     """Each piece in one file. They are read one by one, because VTK would hide which points are whose."""
-    data = plain_bytes(path)
+    data = _XML_DECLARATION.sub(b"", plain_bytes(path))  # it may name an encoding that is UTF-8 by now
     reader = _reader_for(data)
     with scratch_file("mesh", data if data.startswith(_HDF5) else data.lstrip()) as copy:
         del data

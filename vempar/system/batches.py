@@ -106,11 +106,9 @@ class Schedule:
         closed = degree == 1 or (degree == 2 and method.basis == "normalized" and not orthonormal)
         table = FaceTable(mesh, np.flatnonzero(needed), degree, method.moments.face, closed)
 
-        matrices = cell_sizes(topology, degree) ** 2
+        matrices, geometry = cell_sizes(topology, degree) ** 2, _ENTRIES_PER_FACE * mesh.cells.counts
         built = None
-        for models, cells in self.runs(
-            matrices + data + _ENTRIES_PER_FACE * mesh.cells.counts, matrices // 8 + data
-        ):
+        for models, cells in self.runs(matrices + data + geometry, matrices // 8 + data):
             if models is not built:
                 layout, built = CellLayout.of(topology, models, degree), models
                 elements = CellElements(mesh, topology, layout, table, method.moments.cell)
