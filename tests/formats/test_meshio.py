@@ -143,5 +143,5 @@ def test_from_meshio_refuses_surfaces(points, message):
 
 
 def test_from_meshio_refuses_other_things():
-    with pytest.raises(InputError, match="read_mesh"):
+    with pytest.raises(InputError, match="load_mesh"):
         mesh_from_meshio("mesh.msh")
