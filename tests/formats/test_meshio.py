@@ -27,7 +27,8 @@ def test_every_format_that_meshio_writes(extension, tmp_path):
     if name in NEEDS:
         pytest.importorskip(NEEDS[name])
     path = tmp_path / f"two{extension}"
-    meshio.write(path, meshio.Mesh(POINTS, [("tetra", TETRAHEDRA)]))
+    with np.printoptions(legacy="1.21"):  # One writer prints numbers by their repr.
+        meshio.write(path, meshio.Mesh(POINTS, [("tetra", TETRAHEDRA)]))
     mesh = parse_meshio(path, name).build()
     mesh.regions.clear()  # Some writers make up a tag.
     check(mesh, [1 / 6, 1 / 3])
