@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from vempar.launcher import python_on_ranks
+from vempar.launcher import launch_environment, python_on_ranks
 
 ROOT = Path(__file__).resolve().parents[2]
 PEERS = ("pypolydim", "ngsolve")
@@ -15,7 +15,8 @@ _PEER_VENV = ROOT / ".venv-peers"
 
 
 def python_json(ranks: int, *arguments: object) -> Any:
-    return json.loads(subprocess.check_output(python_on_ranks(ranks, ["-P", *map(str, arguments)])))
+    command = python_on_ranks(ranks, ["-P", *map(str, arguments)])
+    return json.loads(subprocess.check_output(command, env=launch_environment()))
 
 
 def vempar_json(ranks: int, command: str, *arguments: object) -> dict[str, Any]:

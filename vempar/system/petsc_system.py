@@ -95,13 +95,16 @@ class PetscSystem:
     def use_iterative(self, coarse: CoarseSpace | None, strong: bool, most_iterations: int) -> None:
         cg = {"ksp_type": "cg", "ksp_max_it": str(most_iterations)}
         if coarse is None:
-            self._configure(cg | _multigrid_options(""))
+            self._configure(cg | _multigrid_options("", cycles=1))
             return
         two_levels = {"pc_type": "mg", "pc_mg_levels": "2", "pc_mg_galerkin": "both"}
         if self._ranks > 1 and PETSc.Sys.hasExternalPackage("hypre"):
             two_levels["matptap_via"] = "hypre"  # several times faster than PETSc's own, in less memory
         self._configure(
-            cg | two_levels | _smoother_options(self._ranks, strong) | _multigrid_options("mg_coarse_")
+            cg
+            | two_levels
+            | _smoother_options(self._ranks, strong)
+            | _multigrid_options("mg_coarse_", cycles=2)
         )
         if self._ksp.pc.getType() == "mg":
             P = coarse.prolongation
@@ -158,12 +161,13 @@ def _smoother_options(ranks: int, strong: bool) -> dict[str, str]:
     return {f"mg_levels_{name}": value for name, value in options.items()}
 
 
-def _multigrid_options(prefix: str) -> dict[str, str]:
-    """One cycle of algebraic multigrid: BoomerAMG, or GAMG where PETSc has no hypre."""
+def _multigrid_options(prefix: str, cycles: int) -> dict[str, str]:
+    """Algebraic multigrid: BoomerAMG, or one cycle of GAMG where PETSc has no hypre."""
     options = {"pc_type": "gamg"}
     if PETSc.Sys.hasExternalPackage("hypre"):
         options = {
             "pc_type": "hypre",
+            "pc_hypre_boomeramg_max_iter": str(cycles),
             "pc_hypre_boomeramg_coarsen_type": "HMIS",
             "pc_hypre_boomeramg_interp_type": "ext+i",
             "pc_hypre_boomeramg_P_max": "4",
