@@ -48,10 +48,6 @@ class Communicator(ABC):
         """The sum over the lower ranks."""
 
     @abstractmethod
-    def barrier(self) -> None:
-        """Wait for all ranks."""
-
-    @abstractmethod
     def transpose(self, counts: NDArray[np.int64]) -> NDArray[np.int64]:
         """From one number (size,) for each rank, the number (size,) that each rank has for this one."""
 
@@ -136,9 +132,6 @@ class SerialCommunicator(Communicator):
     def exscan(self, count: int) -> int:
         return 0
 
-    def barrier(self) -> None:
-        pass
-
     def transpose(self, counts: NDArray[np.int64]) -> NDArray[np.int64]:
         return counts
 
@@ -168,9 +161,6 @@ class MpiCommunicator(Communicator):
 
     def exscan(self, count: int) -> int:
         return self.mpi.exscan(int(count)) or 0
-
-    def barrier(self) -> None:
-        self.mpi.Barrier()
 
     def transpose(self, counts: NDArray[np.int64]) -> NDArray[np.int64]:
         received = np.empty(self.size, np.int64)

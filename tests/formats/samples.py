@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from vempar.mesh.geometry import cell_volumes, face_area_vectors
+from vempar.mesh.geometry import cell_volumes, measure_faces
 
 
 @dataclass
@@ -55,7 +55,7 @@ REGIONS = {"steel": 1, "copper": 1}
 
 def check(mesh, volumes=VOLUMES, boundaries=None, regions=None):
     """The cells' volumes in order, and the area or volume under each name."""
-    measured, areas = cell_volumes(mesh), np.linalg.norm(face_area_vectors(mesh), axis=1)
+    measured, areas = cell_volumes(mesh), measure_faces(mesh.points, mesh.faces).areas
     assert measured == pytest.approx(volumes, rel=1e-12), measured
     for groups, sizes, expected in ((mesh.boundaries, areas, boundaries), (mesh.regions, measured, regions)):
         found = {name: sizes[members].sum() for name, members in groups.items()}

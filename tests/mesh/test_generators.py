@@ -11,7 +11,7 @@ from vempar.mesh.distribute import gather_mesh
 from vempar.mesh.generators import blocks, voronoi
 from vempar.mesh.generators.seeds import Seeds, random_seeds
 from vempar.mesh.generators.sides import SIDES
-from vempar.mesh.geometry import cell_centroids, cell_volumes, face_area_vectors
+from vempar.mesh.geometry import cell_centroids, cell_volumes, measure_faces
 from vempar.mesh.topology import Topology, canonical_loops
 
 SERIAL = SerialCommunicator()
@@ -26,7 +26,8 @@ def generated(spec, seed=0):
 
 
 def assert_tiles_the_unit_cube(mesh):
-    topology, areas, volumes = Topology(mesh), face_area_vectors(mesh), cell_volumes(mesh)
+    topology, volumes = Topology(mesh), cell_volumes(mesh)
+    areas = measure_faces(mesh.points, mesh.faces).area_vectors
     assert volumes.min() > 0
     assert volumes.sum() == pytest.approx(1, abs=1e-13)
     assert len(mesh.points) - len(topology.edges) + len(mesh.faces) - len(mesh.cells) == 1

@@ -108,7 +108,7 @@ def test_two_of_three_ranks_failing_in_a_script_give_one_traceback():
         import partition
         comm = partition.communicator()
         assert comm.rank == 0, "sabotaged"
-        comm.barrier()
+        comm.sum(1)
     """
     result = run_python(code, ranks=3)
     assert result.returncode == 1

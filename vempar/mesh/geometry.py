@@ -97,11 +97,6 @@ def measure_faces(points: Floats, faces: Ragged) -> FaceMeasures:
     return FaceMeasures(means, centroids, area_vectors, fan_areas, radii, warps)
 
 
-def face_area_vectors(mesh: Mesh) -> Floats:
-    """(faces, 3): the area times the loop's right-hand normal."""
-    return measure_faces(mesh.points, mesh.faces).area_vectors
-
-
 def face_centroids(mesh: Mesh) -> Floats:
     """(faces, 3)."""
     return measure_faces(mesh.points, mesh.faces).centroids
