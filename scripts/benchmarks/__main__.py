@@ -1,7 +1,6 @@
 """Measure speed and memory, side by side with the peers. The exit status is 1 if a target is missed."""
 
 import argparse
-import json
 import os
 import sys
 from dataclasses import asdict
@@ -9,7 +8,7 @@ from pathlib import Path
 
 from benchmarks import fem, local, plot, ranks, reading, size, solver, startup
 from benchmarks.running import ROOT, vempar_json
-from vempar.files import atomic_write
+from vempar.files import write_json
 from vempar.launcher import launch_environment
 
 SECTIONS = {
@@ -46,8 +45,7 @@ def main() -> int:
         tables[name] = SECTIONS[name](args.quick)
         print(f"\n{tables[name].as_markdown()}", flush=True)
         results = {"machine": machine, **{name: asdict(table) for name, table in tables.items()}}
-        with atomic_write(args.output / "results.json") as temporary:
-            temporary.write_text(json.dumps(results, indent=2) + "\n")
+        write_json(args.output / "results.json", results)
     if {"local", "fem"} <= set(tables):
         plot.draw(tables["local"], tables["fem"], args.output / "performance")
     missed = [name for name, table in tables.items() if table.met is False]

@@ -109,16 +109,18 @@ def _settings(args: argparse.Namespace) -> dict[str, Any]:
 
 def _check_outputs(
     args: argparse.Namespace, output: str | None, samples: int | None, comm: Communicator
-) -> Callable[[Mesh], None]:
+) -> Callable[[Mesh], None] | None:
     """Refuse before the solve what could not be written after it. Returns the checks of the mesh."""
-    from vempar.mesh.section import cut_mesh
-    from vempar.results.output import check_output, check_samples
-    from vempar.results.slice import check_plot
-
     if args.samples and not output:
         raise InputError("--samples needs --output")
     if args.plane and not args.plot:
         raise InputError("--plane needs --plot")
+    if output is None and args.plot is None:  # spares loading the writers
+        return None
+    from vempar.mesh.section import cut_mesh
+    from vempar.results.output import check_output, check_samples
+    from vempar.results.slice import check_plot
+
     in_pieces = output is not None and check_output(output, comm, samples or 0)
     if args.plot is not None:
         check_plot(args.plot, comm, plane=args.plane)

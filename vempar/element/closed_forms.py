@@ -30,7 +30,7 @@ def quadratic_moments(frames: FaceFrames) -> tuple[Floats, Floats]:
     The third moments T of η give mean(η_i Π φ) = a_i + T_i : S. The equation for S is
     self-adjoint, so T_i : S = M X_i : E, where M X_i + X_i M = T_i.
     """
-    (m, s), (_, n) = metric = np.einsum("ilb,jlb->ijb", frames.whitening, frames.whitening)
+    (m, s), (_, n) = metric = frames.metric()
     xxx, xxy, xyy, yyy = _third_moments(frames)
     # For 2 x 2 matrices, Cayley and Hamilton give M X = (M T + T adj M) / (2 tr M).
     T, adjugate = np.array([[[xxx, xxy], [xxy, xyy]], [[xxy, xyy], [xyy, yyy]]]), np.array([[n, -s], [-s, m]])

@@ -78,6 +78,10 @@ class FaceFrames:
             shares=shares,
         )
 
+    def metric(self) -> Floats:
+        """(2, 2, B) M, such that ∇u · ∇v is ∇uᵀ M ∇v with the gradients taken in η."""
+        return np.einsum("ilb,jlb->ijb", self.whitening, self.whitening)
+
     def edge_normals(self) -> Floats:
         """(2, k, B) outward in η, each as long as its edge, over the face's area in η."""
         sides = np.diff(self.corners, axis=1) / (self.area * self.whitening[0, 0] * self.whitening[1, 1])

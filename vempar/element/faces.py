@@ -53,8 +53,7 @@ class FaceElements:
         # ∂m/∂n φ has degree 2p - 1 on an edge, which the nodes' own Lobatto rule integrates.
         t, weights = (array[:-1] for array in lobatto_rule(degree))
         values = monomials.vandermonde(_along_edges(ends, 1 - t, t), degree)
-        metric = np.einsum("ilb,jlb->ijb", frames.whitening, frames.whitening)
-        conormals = np.einsum("ijb,jkb->ikb", metric, frames.edge_normals())
+        conormals = np.einsum("ijb,jkb->ikb", frames.metric(), frames.edge_normals())
         on_both_sides = _edge_major(conormals, np.roll(conormals, 1, axis=1))
         at_nodes = _along_edges(on_both_sides, weights, weights * (t == 0))
         flux = np.tensordot(monomials.derivatives(2, degree), at_nodes[:, None] * values[: basis.size(1)])

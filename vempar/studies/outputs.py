@@ -11,7 +11,7 @@ from typing import Any
 
 from vempar import __version__
 from vempar.errors import InputError
-from vempar.files import check_writable
+from vempar.files import check_writable, write_json
 from vempar.progress import Progress
 from vempar.studies.charts import charts_of
 from vempar.studies.columns import table_of
@@ -20,7 +20,7 @@ from vempar.studies.plan import Experiment, Study
 from vempar.studies.plots import draw_chart
 from vempar.studies.rows import Row, tabulate
 from vempar.studies.runner import Results
-from vempar.studies.store import FORMAT, write_json
+from vempar.studies.store import FORMAT
 from vempar.studies.style import FORMATS
 from vempar.studies.tables import format_table, printable, write_csv
 

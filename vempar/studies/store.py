@@ -11,7 +11,7 @@ from typing import Any
 
 from vempar import __version__
 from vempar.errors import InputError
-from vempar.files import atomic_write, check_writable
+from vempar.files import check_writable, write_json
 from vempar.studies.plan import Case, Settings
 
 FORMAT = 1
@@ -66,11 +66,6 @@ class Store:
 
     def _path(self, key: dict[str, Any]) -> Path:
         return self._folder / f"{_digest(key)}.json"
-
-
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    with atomic_write(path) as temporary:
-        temporary.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
 
 
 def source_hash() -> str:

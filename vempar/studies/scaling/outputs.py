@@ -7,7 +7,7 @@ from typing import Any
 
 from vempar.stopwatch import STAGES
 from vempar.studies.scaling.plots import draw_scaling
-from vempar.studies.scaling.series import Series, write_json
+from vempar.studies.scaling.series import Series, write_versioned
 from vempar.studies.scaling.summary import Row, Summary
 from vempar.studies.tables import format_table, printable, write_csv
 
@@ -21,7 +21,7 @@ def write_outputs(series: Series, summary: Summary) -> dict[str, Any]:
     if summary.rows:
         rows = [_flattened(row) for row in summary.rows]
         write_csv(series.folder / f"{STEM}.csv", list(rows[0]), [list(row.values()) for row in rows])
-        write_json(series.folder / f"{STEM}.json", content)
+        write_versioned(series.folder / f"{STEM}.json", content)
         draw_scaling(series.case, summary, series.folder / STEM)
     return content
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from vempar.errors import InputError
-from vempar.files import atomic_write, check_writable, read_text
+from vempar.files import check_writable, read_text, write_json
 
 FORMAT = 1
 Record = dict[str, Any]
@@ -71,10 +71,10 @@ class Series:
             raise InputError(f"cannot make the folder {self.folder}: {error.strerror}") from error
         check_writable(self._path(1, 1))
         content = {"case": asdict(plan.case), "ranks": plan.ranks, "repeats": plan.repeats}
-        write_json(self.folder / "series.json", content)
+        write_versioned(self.folder / "series.json", content)
 
     def save_record(self, record: Record) -> None:
-        write_json(self._path(record["ranks"], record["repeat"]), {"case": asdict(self.case), **record})
+        write_versioned(self._path(record["ranks"], record["repeat"]), {"case": asdict(self.case), **record})
 
     def records(self, ranks: int) -> list[Record]:
         """The runs on this many ranks. Each has either a `report` or an `error`."""
@@ -112,9 +112,8 @@ def doubling_up_to(ranks: int) -> list[int]:
     return sorted({*(2**power for power in range(ranks.bit_length())), ranks})
 
 
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    with atomic_write(path) as temporary:
-        temporary.write_text(json.dumps({"format": FORMAT, **content}, indent=2) + "\n", encoding="utf-8")
+def write_versioned(path: Path, content: dict[str, Any]) -> None:
+    write_json(path, {"format": FORMAT, **content})
 
 
 def _read(path: Path, **types: type) -> dict[str, Any]:
