@@ -1,17 +1,17 @@
 """Spread things over MPI ranks, and agree on those that several ranks hold.
 
-Names are imported on first use, so that `partition.launch` can be read without loading NumPy.
+Names are imported on first use, so that `launch` can be read without loading NumPy.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from partition.communicators import Communicator, SerialCommunicator
-    from partition.curve import locality_order
-    from partition.route import Route
-    from partition.sharing import Sharing
-    from partition.world import communicator
+    from vempar.partition.communicators import Communicator, SerialCommunicator
+    from vempar.partition.curve import locality_order
+    from vempar.partition.route import Route
+    from vempar.partition.sharing import Sharing
+    from vempar.partition.world import communicator
 
 __all__ = ["Communicator", "Route", "SerialCommunicator", "Sharing", "communicator", "locality_order"]
 

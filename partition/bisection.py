@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from partition.communicators import Communicator
+from vempar.partition.communicators import Communicator
 
 _COORDINATE_BITS = 21
 _DIGIT_BITS = 7

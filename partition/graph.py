@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from partition.communicators import Communicator
-from partition.petsc import load_petsc
-from partition.route import Route
-from partition.sharing import Sharing
+from vempar.partition.communicators import Communicator
+from vempar.partition.petsc import load_petsc
+from vempar.partition.route import Route
+from vempar.partition.sharing import Sharing
 
 _PACKAGES = ("ptscotch", "parmetis")
 _TOTAL_WEIGHT = 2**29  # the packages add weights up in 32 bits

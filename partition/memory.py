@@ -7,7 +7,7 @@ import os
 import socket
 from pathlib import Path
 
-from partition.communicators import Communicator
+from vempar.partition.communicators import Communicator
 
 
 def total_memory(comm: Communicator) -> float:

@@ -6,7 +6,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from partition.communicators import Communicator
+    from vempar.partition.communicators import Communicator
 
 
 def load_petsc(comm: Communicator | None = None) -> Any:

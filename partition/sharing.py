@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from partition.communicators import Communicator
-from partition.keys import group_rows, hash_rows, scramble
-from partition.route import Route
+from vempar.partition.communicators import Communicator
+from vempar.partition.keys import group_rows, hash_rows, scramble
+from vempar.partition.route import Route
 
 
 class Sharing:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import sys
 from typing import Any
 
-from partition.communicators import Communicator, MpiCommunicator, SerialCommunicator
-from partition.failure import guard_world
-from partition.launch import LaunchError, launch, launch_fault
+from vempar.partition.communicators import Communicator, MpiCommunicator, SerialCommunicator
+from vempar.partition.failure import guard_world
+from vempar.partition.launch import LaunchError, launch, launch_fault
 
 
 def communicator(comm: Any = None) -> Communicator:

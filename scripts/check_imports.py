@@ -8,16 +8,8 @@ from pathlib import Path
 
 # From the bottom up. A module may import from its own layer and those below.
 LAYERS = [
-    ["partition"],
-    ["vempar.arrays", "vempar.choices", "vempar.errors"],
-    [
-        "vempar.files",
-        "vempar.launcher",
-        "vempar.progress",
-        "vempar.signals",
-        "vempar.stopwatch",
-        "vempar.threads",
-    ],
+    ["vempar.partition"],
+    ["vempar.runtime"],
     ["vempar.mesh"],
     ["vempar.formats"],
     ["vempar.element"],
@@ -28,9 +20,9 @@ LAYERS = [
     ["vempar.doctor"],
     ["vempar.studies"],
     ["vempar.cli"],
-    ["vempar.__init__", "vempar.__main__"],
+    ["vempar.__init__", "vempar.__main__", "vempar.launcher"],
 ]
-FORBIDDEN = {"vempar.element": ["mpi4py", "petsc4py", "partition"], "partition": ["vempar"]}
+FORBIDDEN = {"vempar.element": ["mpi4py", "petsc4py", "vempar.partition"]}
 
 
 def within(module: str, package: str) -> bool:
@@ -58,7 +50,7 @@ def imports(tree: ast.AST, package: str) -> Iterator[tuple[int, str]]:
 def violations(root: Path) -> Iterator[str]:
     for path in sorted([*root.glob("partition/**/*.py"), *root.glob("vempar/**/*.py")]):
         place = path.relative_to(root)
-        module = ".".join(place.with_suffix("").parts)
+        module = ".".join(["vempar", *place.with_suffix("").parts]).replace("vempar.vempar", "vempar", 1)
         own = layer_of(module)
         if own is None:
             yield f"{place}: belongs to no layer; add it to LAYERS in scripts/check_imports.py"

@@ -15,9 +15,9 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from formats.public_meshes import UNSUPPORTED, faults, listed, patch_test
 from support import SHARED
 
-from partition import communicator
-from vempar.errors import VemparError
-from vempar.launcher import launch_environment, python_on_ranks
+from vempar.partition import communicator
+from vempar.runtime.errors import VemparError
+from vempar.runtime.launcher import launch_environment, python_on_ranks
 
 
 def main() -> int:

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from support import SHARED
 
-from vempar.launcher import launch_environment
+from vempar.runtime.launcher import launch_environment
 
 # Before NumPy or MPI start: one BLAS thread, and an MPI that starts quickly.
 os.environ.update(launch_environment())

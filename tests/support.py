@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from vempar.launcher import find_mpiexec, launch_environment, python_on_ranks
+from vempar.runtime.launcher import find_mpiexec, launch_environment, python_on_ranks
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"

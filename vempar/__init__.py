@@ -10,9 +10,6 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from vempar.errors import InputError as InputError
-    from vempar.errors import SolverError as SolverError
-    from vempar.errors import VemparError as VemparError
     from vempar.formats import mesh_from_meshio as mesh_from_meshio
     from vempar.formats.source import load_mesh as load_mesh
     from vempar.inspection import CellMatrices as CellMatrices
@@ -25,10 +22,14 @@ if TYPE_CHECKING:
     from vempar.problem import Problem as Problem
     from vempar.problem import Robin as Robin
     from vempar.results.solution import Solution as Solution
+    from vempar.runtime.errors import InputError as InputError
+    from vempar.runtime.errors import SolverError as SolverError
+    from vempar.runtime.errors import VemparError as VemparError
+    from vempar.runtime.warnings import VemparWarning as VemparWarning
     from vempar.solver import solve as solve
 
 _EXPORTS = {
-    "errors": ["InputError", "SolverError", "VemparError"],
+    "runtime.errors": ["InputError", "SolverError", "VemparError"],
     "formats": ["mesh_from_meshio"],
     "formats.source": ["load_mesh"],
     "inspection": ["CellMatrices", "cell_matrices"],
@@ -36,6 +37,7 @@ _EXPORTS = {
     "mesh.mesh": ["Mesh"],
     "problem": ["Dirichlet", "ExactSolution", "Neumann", "Problem", "Robin"],
     "results.solution": ["Solution"],
+    "runtime.warnings": ["VemparWarning"],
     "solver": ["solve"],
 }
 __all__ = sorted(name for names in _EXPORTS.values() for name in names)

@@ -8,9 +8,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from partition import SerialCommunicator
-from vempar import choices
-from vempar.arrays import Floats
 from vempar.element import forms, monomials
 from vempar.element.cells import CellElements
 from vempar.element.dense import invert_lower
@@ -21,6 +18,9 @@ from vempar.formats.source import load_mesh
 from vempar.mesh.distribute import select_cells
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
+from vempar.partition import SerialCommunicator
+from vempar.runtime import choices
+from vempar.runtime.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -9,24 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from partition import Communicator, communicator
-from vempar import choices
 from vempar.element.method import Method
-from vempar.errors import InputError, SolverError
 from vempar.formats.source import load_mesh
 from vempar.mesh.distribute import distribute, on_communicator
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
+from vempar.partition import Communicator, communicator
 from vempar.problem import ExactSolution, Problem, bind
-from vempar.progress import Progress
 from vempar.results.recover import compare, recover
 from vempar.results.solution import Solution
-from vempar.stopwatch import Stopwatch, resources
+from vempar.runtime import choices
+from vempar.runtime.errors import InputError, SolverError
+from vempar.runtime.progress import Progress
+from vempar.runtime.stopwatch import Stopwatch, resources
+from vempar.runtime.threads import one_blas_thread
 from vempar.system.backends import SolverSettings
 from vempar.system.batches import Schedule
 from vempar.system.discrete import DiscreteProblem, Solved
 from vempar.system.size import cell_costs, refuse_if_too_large
-from vempar.threads import one_blas_thread
 
 
 @one_blas_thread()
@@ -134,6 +134,7 @@ def _sizes(discrete: DiscreteProblem, solved: Solved, comm: Communicator) -> dic
         "cells": comm.sum(len(mesh.cells)),
         "h": comm.max(float(solved.assembly.diameter.max(initial=0))),
         "repairs": list(mesh.repairs),
+        "warnings": list(mesh.warnings),
         "dofs": discrete.dofs.total(),
         "unknowns": discrete.equations.total,
         "nonzeros": solved.nonzeros,

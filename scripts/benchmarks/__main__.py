@@ -8,8 +8,8 @@ from pathlib import Path
 
 from benchmarks import fem, local, plot, ranks, reading, size, solver, startup
 from benchmarks.running import ROOT, vempar_json
-from vempar.files import write_json
-from vempar.launcher import launch_environment
+from vempar.runtime.files import write_json
+from vempar.runtime.launcher import launch_environment
 
 SECTIONS = {
     "local": local.against_polydim,

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from vempar.launcher import launch_environment, python_on_ranks
+from vempar.runtime.launcher import launch_environment, python_on_ranks
 
 ROOT = Path(__file__).resolve().parents[2]
 PEERS = ("pypolydim", "ngsolve")

@@ -8,7 +8,7 @@ import pytest
 from support import needs_petsc, run, run_python, run_vempar
 
 from vempar import __version__
-from vempar.launcher import find_mpiexec
+from vempar.runtime.launcher import find_mpiexec
 
 
 def doctor(status=0, **options):

@@ -10,7 +10,7 @@ from contextlib import ExitStack
 import pytest
 from support import needs_petsc, run, solve_json
 
-from vempar.launcher import find_mpiexec
+from vempar.runtime.launcher import find_mpiexec
 
 NETWORK = "192.0.2.0/24"  # reserved for examples, and seen only inside the namespaces
 ADDRESSES = {"left": "192.0.2.1", "right": "192.0.2.2"}

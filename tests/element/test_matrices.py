@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vempar
-from vempar.choices import BASES, STABILIZATIONS
 from vempar.element import dense, forms, monomials
 from vempar.element.method import Method
 from vempar.mesh.topology import Topology
+from vempar.runtime.choices import BASES, STABILIZATIONS
 from vempar.system.batches import Schedule
 
 

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from vempar.errors import InputError
 from vempar.formats import read_mesh
+from vempar.runtime.errors import InputError
 
 _WORD = re.compile(rb"[^\s;,()\[\]{}<>'\"=]+")
 _HOSTILE = (

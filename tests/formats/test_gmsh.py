@@ -2,9 +2,9 @@ import pytest
 from formats.gmsh_samples import BOUNDARIES, REGIONS, VOLUMES, write_gmsh
 from formats.samples import check
 
-from vempar.errors import InputError
 from vempar.formats import read_mesh
 from vempar.formats.gmsh import parse_gmsh
+from vempar.runtime.errors import InputError
 
 
 @pytest.mark.parametrize("version", ["2.2", "4.1"])

@@ -4,10 +4,10 @@ import pytest
 from formats import gmsh_samples
 from formats.samples import VOLUMES, block, check, save
 
-from vempar.errors import InputError
 from vempar.formats import mesh_from_meshio, read_mesh
 from vempar.formats.abaqus import parse_abaqus
 from vempar.formats.meshio import FORMATS, parse_meshio
+from vempar.runtime.errors import InputError
 
 POINTS = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0, -2]], float)
 TETRAHEDRA = np.array([[0, 1, 2, 3], [0, 2, 1, 4]])

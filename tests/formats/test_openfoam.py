@@ -1,8 +1,8 @@
 import pytest
 from formats.samples import FORMATS, REGIONS, VOLUMES, Sample, block, check, prisms, save, write_openfoam
 
-from vempar.errors import InputError
 from vempar.formats import read_mesh
+from vempar.runtime.errors import InputError
 
 NAMES = FORMATS["openfoam"][1:]
 

@@ -5,8 +5,8 @@ import pytest
 from formats.public_meshes import faults, listed, patch_test
 
 import vempar
-from vempar.errors import InputError
 from vempar.formats import read_mesh
+from vempar.runtime.errors import InputError
 
 
 @pytest.fixture

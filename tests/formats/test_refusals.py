@@ -10,9 +10,9 @@ import pytest
 from formats.mutations import damaged, is_refused
 from formats.samples import FORMATS, OWN_PARSERS, block, save, write_openfoam
 
-from vempar.errors import InputError
 from vempar.formats import read_mesh
 from vempar.formats.isolation import isolated
+from vempar.runtime.errors import InputError
 
 POINTS = "constant/polyMesh/points"
 

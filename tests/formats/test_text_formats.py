@@ -15,8 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from vempar.errors import InputError
 from vempar.formats import read_mesh
+from vempar.runtime.errors import InputError
 
 SAVED_AS = {
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),

@@ -10,9 +10,9 @@ from vtkmodules.vtkCommonDataModel import vtkImageData, vtkUnstructuredGrid
 from vtkmodules.vtkIOHDF import vtkHDFWriter
 from vtkmodules.vtkIOLegacy import vtkDataSetWriter
 
-from vempar.errors import InputError
 from vempar.formats import read_mesh
 from vempar.formats.vtk import parse_pieces
+from vempar.runtime.errors import InputError
 
 BLOCK = block()
 HEXAHEDRON, WEDGE = (12, [0, 1, 2, 3, 8, 9, 10, 11]), (13, [5, 7, 6, 13, 15, 14])

@@ -19,10 +19,10 @@ from mesh.raw_meshes import (
     tilted,
 )
 
-from vempar.arrays import Ragged
-from vempar.errors import InputError
 from vempar.mesh.build import build_mesh, mesh_from_arrays
 from vempar.mesh.geometry import face_centroids
+from vempar.runtime.arrays import Ragged
+from vempar.runtime.errors import InputError
 
 
 def joined(points, faces, cells, **keys):

@@ -4,8 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
-from partition import SerialCommunicator, communicator
-from vempar.errors import InputError
 from vempar.formats.source import is_generated, load_mesh
 from vempar.mesh.distribute import gather_mesh
 from vempar.mesh.generators import blocks, voronoi
@@ -13,6 +11,8 @@ from vempar.mesh.generators.seeds import Seeds, random_seeds
 from vempar.mesh.generators.sides import SIDES
 from vempar.mesh.geometry import cell_centroids, cell_volumes, measure_faces
 from vempar.mesh.topology import Topology, canonical_loops
+from vempar.partition import SerialCommunicator, communicator
+from vempar.runtime.errors import InputError
 
 SERIAL = SerialCommunicator()
 SPECS = [

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mesh.raw_meshes import CORNERS, arrays, assert_sound, box, build, grid, prism, shape
 
-from vempar.errors import InputError
 from vempar.formats import read_mesh
 from vempar.mesh.build import mesh_from_arrays
 from vempar.mesh.checks import MAX_POINTS_PER_FACE
 from vempar.mesh.shapes import SHAPES
+from vempar.runtime.errors import InputError
 
 CUBE = {"points": CORNERS, "faces": SHAPES["hexahedron"], "cells": [range(6)]}
 

@@ -6,12 +6,12 @@ from output.vtk_files import read_with_vtk, volumes_and_centroids
 from support import run_vempar
 
 import vempar
-from vempar.errors import InputError
 from vempar.formats.source import load_mesh
 from vempar.mesh.geometry import cell_volumes, winding_numbers
 from vempar.mesh.section import cut_mesh
 from vempar.mesh.tetrahedra import fill_cells
 from vempar.results.slice import sample_section
+from vempar.runtime.errors import InputError
 
 QUADRATIC = "x^2 + 2*y*z - z"
 COMB = [[0, 0], [5, 0], [5, 3], [4, 3], [4, 1], [3, 1], [3, 3], [2, 3], [2, 1], [1, 1], [1, 3], [0, 3]]

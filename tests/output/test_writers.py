@@ -7,14 +7,14 @@ import pytest
 from output.vtk_files import read_with_vtk, volumes_and_centroids
 from support import run_vempar
 
-from partition import SerialCommunicator
-from vempar.errors import InputError
 from vempar.formats import read_mesh
 from vempar.formats.grid import polyhedral_grid
 from vempar.formats.source import load_mesh
 from vempar.formats.write import write_mesh, write_parts
 from vempar.formats.write_pvtu import write_pvtu
 from vempar.mesh.geometry import cell_centroids, cell_volumes, face_centroids
+from vempar.partition import SerialCommunicator
+from vempar.runtime.errors import InputError
 
 ODD_NAME = "Wärme <a> & \"b\" 'c' 100%"
 

@@ -10,8 +10,8 @@ import sys
 import time
 from pathlib import Path
 
-from partition.launch import launch
 from vempar.cli import main
+from vempar.partition.launch import launch
 
 
 def strike(fault):
@@ -25,7 +25,7 @@ def strike(fault):
 
 def sabotage(fault, when):
     at_stage = "." not in when
-    path, _, name = ("vempar.stopwatch.Stopwatch.__call__" if at_stage else when).rpartition(".")
+    path, _, name = ("vempar.runtime.stopwatch.Stopwatch.__call__" if at_stage else when).rpartition(".")
     owner = pkgutil.resolve_name(path)
     original = getattr(owner, name)
 

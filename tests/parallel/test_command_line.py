@@ -7,9 +7,9 @@ import pytest
 from support import needs_mpi, run_python, run_vempar
 
 import vempar
-from vempar import progress
 from vempar.cli.parser import COMMANDS, parse
-from vempar.errors import InputError
+from vempar.runtime import progress
+from vempar.runtime.errors import InputError
 
 
 def loaded_by(*arguments, env=None):

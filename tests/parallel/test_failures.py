@@ -105,7 +105,7 @@ def test_a_solve_that_does_not_converge(tmp_path):
 @needs_petsc
 def test_two_of_three_ranks_failing_in_a_script_give_one_traceback():
     code = """
-        import partition
+        from vempar import partition
         comm = partition.communicator()
         assert comm.rank == 0, "sabotaged"
         comm.sum(1)

@@ -3,8 +3,8 @@ import os
 
 import pytest
 
-from vempar.errors import InputError
-from vempar.files import atomic_write, check_writable, read_text
+from vempar.runtime.errors import InputError
+from vempar.runtime.files import atomic_write, check_writable, read_text
 
 TEXT = "degré = 3\nµ = 2\n"
 

@@ -7,8 +7,8 @@ import pytest
 from support import needs_petsc, run_python
 
 import vempar
-from partition import SerialCommunicator
-from vempar.errors import InputError
+from vempar.partition import SerialCommunicator
+from vempar.runtime.errors import InputError
 
 pytestmark = needs_petsc
 
@@ -64,8 +64,9 @@ def test_errors_agree_up_to_16_ranks_with_both_partitioners():
 def test_200_solves_neither_hang_nor_grow_when_one_rank_collects_garbage():
     code = """
         import gc
-        import partition, vempar
-        from vempar.stopwatch import peak_memory_mb
+        import vempar
+        from vempar import partition
+        from vempar.runtime.stopwatch import peak_memory_mb
         comm = partition.communicator()
         mesh = vempar.load_mesh("cube:3")
         for count in range(200):

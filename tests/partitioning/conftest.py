@@ -1,6 +1,6 @@
 import pytest
 
-from partition import SerialCommunicator, communicator
+from vempar.partition import SerialCommunicator, communicator
 
 
 @pytest.fixture(scope="session", params=["serial", pytest.param("world", marks=pytest.mark.mpi)])

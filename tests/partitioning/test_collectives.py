@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from partition import Route, Sharing, communicator, keys, locality_order
+from vempar.partition import Route, Sharing, communicator, keys, locality_order
 
 seeds = st.integers(0, 2**32)
 

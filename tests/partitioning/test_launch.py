@@ -1,6 +1,6 @@
 import pytest
 
-from partition.launch import launch
+from vempar.partition.launch import launch
 
 BATCH = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "8", "SLURM_PROCID": "0"}
 STEP = BATCH | {"SLURM_PROCID": "3", "SLURM_STEP_NUM_TASKS": "8"}

@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import needs_petsc
 
-from partition import SerialCommunicator
-from partition.bisection import bisect
-from vempar.errors import InputError
 from vempar.formats.source import load_mesh
 from vempar.mesh import distribute as distribution
 from vempar.mesh.distribute import assign_parts, distribute, gather_mesh, migrate, on_communicator
 from vempar.mesh.geometry import cell_centroids, cell_volumes
+from vempar.partition import SerialCommunicator
+from vempar.partition.bisection import bisect
+from vempar.runtime.errors import InputError
 
 partitioners = pytest.mark.parametrize("partitioner", ["geometric", pytest.param("graph", marks=needs_petsc)])
 

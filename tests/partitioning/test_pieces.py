@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from partition import SerialCommunicator
-from vempar.errors import InputError
 from vempar.formats.partitioned import read_partitioned
 from vempar.formats.source import load_mesh
 from vempar.formats.write import write_parts
 from vempar.mesh.distribute import assign_parts, gather_mesh
 from vempar.mesh.geometry import cell_volumes, face_centroids
+from vempar.partition import SerialCommunicator
+from vempar.runtime.errors import InputError
 
 
 @pytest.fixture

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from vempar.errors import InputError
 from vempar.formats.source import load_mesh
 from vempar.mesh.geometry import cell_centroids, face_centroids
 from vempar.mesh.topology import Topology
 from vempar.problem import Dirichlet, ExactSolution, Neumann, Problem, Robin, bind
+from vempar.runtime.errors import InputError
 
 TENSOR = np.array([[4, 1, 0.5], [1, 3, -1], [0.5, -1, 2]])
 SIDES = ["xmin", "xmax", "ymin", "ymax", "zmin", "zmax"]

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import vempar
-from partition import SerialCommunicator
 from vempar import Dirichlet, Neumann, Problem, Robin
 from vempar.formats.source import load_mesh
 from vempar.mesh.geometry import cell_centroids
+from vempar.partition import SerialCommunicator
 
 MIXED = Problem(
     diffusion=[["1 + x", 0.3, 0], [0.3, 2, "z/2"], [0, "z/2", 1]],

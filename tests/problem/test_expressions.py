@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vempar.errors import InputError
 from vempar.problem.expression.derivative import derivative, gradient
 from vempar.problem.expression.graph import FUNCTIONS, in_order, total
 from vempar.problem.expression.parser import MAX_LENGTH, MAX_NESTING, parse
 from vempar.problem.expression.program import Program
+from vempar.runtime.errors import InputError
 
 POINTS = np.random.default_rng(0).uniform(0.1, 0.9, (3, 4, 5))
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from vempar.errors import InputError
 from vempar.problem import Dirichlet, Neumann, Problem, Robin
 from vempar.problem.file import read_problem_file
+from vempar.runtime.errors import InputError
 
 PART = """\
 mesh = "meshes/part.msh"  # 20 °C

@@ -8,11 +8,11 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import vempar
-from partition import SerialCommunicator, communicator
-from vempar.errors import InputError
 from vempar.formats.source import load_mesh
 from vempar.mesh.geometry import face_centroids
+from vempar.partition import SerialCommunicator, communicator
 from vempar.results.locate import CellLocator
+from vempar.runtime.errors import InputError
 
 QUADRATIC = "1 + x*y - z^2"
 

@@ -24,7 +24,7 @@ def check(root, module, code):
         ("vempar/mesh/__init__.py", "from ..problem import Problem"),
         ("vempar/results/a.py", "def late():\n    from vempar.cli import main"),
         ("vempar/element/a.py", "from petsc4py import PETSc"),
-        ("partition/a.py", "import vempar"),
+        ("partition/a.py", "import vempar.mesh"),
         ("vempar/unplaced.py", ""),
     ],
 )
@@ -36,7 +36,7 @@ def test_a_wrong_import_is_found(tmp_path, module, code):
 @pytest.mark.parametrize(
     "code",
     [
-        "from partition import Route",
+        "from vempar.partition import Route",
         "from .other import thing",
         "from vempar import __version__",
         "if TYPE_CHECKING:\n    from vempar.results.solution import Solution",

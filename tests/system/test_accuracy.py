@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import DATA
 
 import vempar
-from vempar.choices import BASES, MAX_DEGREE, STABILIZATIONS
+from vempar.runtime.choices import BASES, MAX_DEGREE, STABILIZATIONS
 
 RAND_27, CVT_27 = DATA / "rand_27.json", DATA / "cvt_27.json"
 REFERENCE = list(csv.DictReader((DATA / "reference_errors.csv").read_text().splitlines()))

@@ -11,8 +11,8 @@ from vempar import Dirichlet, Problem
 from vempar.element.method import Method
 from vempar.mesh.topology import Topology
 from vempar.problem import bind
-from vempar.progress import Progress
-from vempar.stopwatch import Stopwatch
+from vempar.runtime.progress import Progress
+from vempar.runtime.stopwatch import Stopwatch
 from vempar.system import solving
 from vempar.system.backends import SolverSettings
 from vempar.system.batches import Schedule

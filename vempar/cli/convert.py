@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from vempar.cli.options import MESH_HELP, add_seed
 
 if TYPE_CHECKING:
-    from partition import Communicator
+    from vempar.partition import Communicator
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

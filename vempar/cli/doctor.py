@@ -7,12 +7,12 @@ import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from partition.launch import launch
 from vempar.cli.options import add_json
-from vempar.errors import InputError
+from vempar.partition.launch import launch
+from vempar.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from partition import Communicator
+    from vempar.partition import Communicator
 
 _HOSTS_SHOWN = 8
 

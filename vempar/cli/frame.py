@@ -14,22 +14,24 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-import partition
-from partition.failure import fail
-from partition.launch import LaunchError, launch
+from vempar import partition
 from vempar.cli.parser import parse
-from vempar.errors import InputError, VemparError
-from vempar.progress import erase_progress
-from vempar.signals import Stopped, signals_raised, stop_at_once
+from vempar.partition.failure import fail
+from vempar.partition.launch import LaunchError, launch
+from vempar.runtime.errors import InputError, VemparError
+from vempar.runtime.progress import erase_progress
+from vempar.runtime.signals import Stopped, signals_raised, stop_at_once
+from vempar.runtime.warnings import warnings_as_lines
 
 if TYPE_CHECKING:
-    from partition import Communicator
+    from vempar.partition import Communicator
 
 FAILED, REFUSED = 1, 2
 _SECONDS_FOR_RANK_0_TO_REPORT = 5.0
 
 
 @signals_raised()
+@warnings_as_lines()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return the exit status."""
     _limit_threads()

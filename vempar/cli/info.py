@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from vempar.cli.options import MESH_HELP, add_json, add_seed, degree
 
 if TYPE_CHECKING:
-    from partition import Communicator
+    from vempar.partition import Communicator
 
 _DEGREES = (1, 2, 3, 4, 6, 8)
 _NAMES_SHOWN = 30

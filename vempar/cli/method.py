@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from vempar import choices
 from vempar.cli import options
+from vempar.runtime import choices
 
 _NAMES = (
     "degree",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable
 
-from vempar.choices import MAX_DEGREE, PARTITIONERS
+from vempar.runtime.choices import MAX_DEGREE, PARTITIONERS
 
 MESH_HELP = "a mesh file or folder, or cube:N, cube:NxMxK, voronoi:N, random:N or collapsing:K"
 

@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from vempar import __version__
-from vempar.errors import InputError
+from vempar.runtime.errors import InputError
 
 COMMANDS = {
     "solve": "solve a diffusion problem on a mesh",

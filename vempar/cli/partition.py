@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vempar.cli.options import MESH_HELP, add_partitioner, add_seed, degree, whole_number
-from vempar.errors import InputError
+from vempar.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from partition import Communicator
+    from vempar.partition import Communicator
 
 _INDEX = "mesh.pvtu"
 

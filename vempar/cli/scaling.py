@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 from vempar.cli import options
 from vempar.cli.method import add_method_arguments, method_options
-from vempar.errors import InputError, VemparError
+from vempar.runtime.errors import InputError, VemparError
 
 if TYPE_CHECKING:
-    from partition import Communicator
+    from vempar.partition import Communicator
     from vempar.studies.scaling.series import Case, Series
 
 _KINDS = {

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from vempar.cli import options
 from vempar.cli.method import add_method_arguments, method_options
-from vempar.errors import InputError
+from vempar.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from partition import Communicator
     from vempar.mesh.mesh import Mesh
+    from vempar.partition import Communicator
     from vempar.results.solution import Solution
 
 
@@ -53,9 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, comm: Communicator) -> None:
-    from vempar.progress import Progress
+    from vempar.runtime.progress import Progress
+    from vempar.runtime.stopwatch import Stopwatch, resources
     from vempar.solver import solve
-    from vempar.stopwatch import Stopwatch, resources
 
     with comm.agree():
         settings = _settings(args)

@@ -10,14 +10,14 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vempar import choices
 from vempar.cli import options
-from vempar.errors import InputError
+from vempar.runtime import choices
+from vempar.runtime.errors import InputError
 from vempar.studies.paper import paper_study
 from vempar.studies.plan import DEFAULTS, Experiment, Settings, Study, sweep, variants
 
 if TYPE_CHECKING:
-    from partition import Communicator
+    from vempar.partition import Communicator
 
 _PAPER = "paper"
 _SWEPT = ("degree", "basis", "stabilization", "exact")
@@ -101,7 +101,7 @@ def run(args: argparse.Namespace, comm: Communicator) -> None:
     folder = args.output or Path(f"study-{_PAPER}" if is_paper else "study")
     settings = Settings(**{field.name: getattr(args, field.name) for field in fields(Settings)})
 
-    from vempar.progress import Progress
+    from vempar.runtime.progress import Progress
     from vempar.studies.outputs import CASES, check_folder, write_outputs
     from vempar.studies.runner import run_cases
 

@@ -7,11 +7,11 @@ import sys
 from importlib.metadata import version
 from typing import Any
 
-from partition import Communicator
 from vempar import __version__
 from vempar.doctor.faults import find_faults, find_warnings
 from vempar.doctor.hosts import describe_hosts
 from vempar.doctor.libraries import describe_blas, describe_launcher, describe_mpi, describe_petsc
+from vempar.partition import Communicator
 
 
 def examine(comm: Communicator) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from partition.launch import launch, launch_fault
 from vempar.doctor.hosts import is_oversubscribed
+from vempar.partition.launch import launch, launch_fault
 
 Findings = dict[str, Any]
 

@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from vempar.launcher import find_mpiexec
+from vempar.runtime.launcher import find_mpiexec
 
 EXTERNAL_PACKAGES = ("mumps", "superlu_dist", "hypre", "ptscotch", "parmetis")
 # The C library of an MPI, but not its Fortran and C++ companions.

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vempar.arrays import Floats
 from vempar.element import monomials
 from vempar.element.dense import batch_first, batch_last, invert_lower
 from vempar.element.polynomials import OrthonormalBasis
+from vempar.runtime.arrays import Floats
 
 Moments = Callable[[OrthonormalBasis], Floats | None]
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vempar.arrays import Floats
 from vempar.element.dense import dot, invert_lower, transposed
 from vempar.element.layout import CellLayout
 from vempar.element.quadrature import lobatto_rule
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
+from vempar.runtime.arrays import Floats
 
 
 @dataclass(frozen=True)

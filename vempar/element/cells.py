@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from vempar.arrays import Floats
 from vempar.element import monomials
 from vempar.element.bases import Moments
 from vempar.element.cell_frames import CellFrames
@@ -17,6 +16,7 @@ from vempar.element.polynomials import OrthonormalBasis, centre, orthonormalize
 from vempar.element.projectors import MomentChange, l2_projector, project_energy
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
+from vempar.runtime.arrays import Floats
 
 
 class CellElements:

@@ -11,10 +11,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from vempar.arrays import Floats
 from vempar.element.dense import dot
 from vempar.element.face_frames import FaceFrames
 from vempar.element.quadrature import gauss_rule
+from vempar.runtime.arrays import Floats
 
 
 def linear_means(frames: FaceFrames) -> Floats:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from vempar.arrays import Floats
+from vempar.runtime.arrays import Floats
 
 _SMALL = 6
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
 from vempar.element.dense import cross, dot
 from vempar.mesh.mesh import Mesh
+from vempar.runtime.arrays import Floats, Ints
 
 # The first axis follows the first edge at least this long, relative to the longest. It then lies along a
 # sliver. The odd value keeps regular shapes away from a tie.

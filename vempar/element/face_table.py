@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
 from vempar.element import closed_forms, monomials
 from vempar.element.bases import Moments
 from vempar.element.dense import transposed
 from vempar.element.face_frames import FaceFrames
 from vempar.element.faces import FaceElements, face_batches
 from vempar.mesh.mesh import Mesh
+from vempar.runtime.arrays import Floats, Ints
 
 
 class FaceTable:

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
 from vempar.element import monomials
 from vempar.element.bases import Moments
 from vempar.element.dense import apply, batch_first, transposed
@@ -20,6 +19,7 @@ from vempar.element.polynomials import OrthonormalBasis, orthonormalize
 from vempar.element.projectors import MomentChange, l2_projector, project_energy
 from vempar.element.quadrature import gauss_rule, lobatto_rule, polygon_rule
 from vempar.mesh.mesh import Mesh
+from vempar.runtime.arrays import Floats, Ints
 
 _BATCH_ENTRIES = 200_000
 

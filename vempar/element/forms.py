@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vempar.arrays import Floats
 from vempar.element.cells import CellElements
 from vempar.element.dense import transposed
 from vempar.element.integrals import MonomialSampler, weighted_gram
 from vempar.element.stabilizations import Scales, Stabilization
+from vempar.runtime.arrays import Floats
 
 # From this rank on, copying half of a symmetric product is cheaper than computing it.
 _HIGH_RANK = 30

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from vempar.arrays import Floats
 from vempar.element import monomials
 from vempar.element.dense import transposed
 from vempar.element.quadrature import ConeRule
+from vempar.runtime.arrays import Floats
 
 
 class MonomialSampler:

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from vempar.arrays import Bools, Ints
 from vempar.element.monomials import dimension
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
+from vempar.runtime.arrays import Bools, Ints
 
 
 def dofs_per_entity(degree: int) -> tuple[int, int, int, int]:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from vempar import choices
 from vempar.element.bases import BASES, Basis
 from vempar.element.stabilizations import STABILIZATIONS, Stabilization
+from vempar.runtime import choices
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from math import comb
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
+from vempar.runtime.arrays import Floats, Ints
 
 
 @cache

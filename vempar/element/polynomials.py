@@ -14,10 +14,10 @@ from functools import cached_property
 
 import numpy as np
 
-from vempar.arrays import Floats
 from vempar.element import monomials
 from vempar.element.dense import apply, batch_last, invert_lower, transposed
 from vempar.element.quadrature import radial_rule
+from vempar.runtime.arrays import Floats
 
 # One Cholesky factorization leaves q orthonormal to rounding times the square of its coefficients.
 _LARGEST_TRUSTED_COEFFICIENT = 1e6

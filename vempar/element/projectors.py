@@ -11,9 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from vempar.arrays import Floats
 from vempar.element.dense import invert, invert_lower, transposed
 from vempar.element.polynomials import OrthonormalBasis
+from vempar.runtime.arrays import Floats
 
 # From this ratio of the largest to the smallest energy in q, inverting G costs digits worth winning back.
 _WIDE_ENERGY_RATIO = 300

@@ -13,9 +13,9 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import linalg
 
-from vempar.arrays import Floats, Ints, Ragged
 from vempar.element.dense import cross, dot
 from vempar.mesh.mesh import Mesh
+from vempar.runtime.arrays import Floats, Ints, Ragged
 
 
 @cache

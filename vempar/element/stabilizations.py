@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vempar.arrays import Bools, Floats
+from vempar.runtime.arrays import Bools, Floats
 
 
 class Scales(NamedTuple):

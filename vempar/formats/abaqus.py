@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from vempar.errors import InputError
-from vempar.files import read_text
 from vempar.formats.isolation import isolated
 from vempar.formats.meshio import convert_meshio, load_bytes
 from vempar.formats.raw import RawMesh
+from vempar.runtime.errors import InputError
+from vempar.runtime.files import read_text
 
 _FLAGS = re.MULTILINE | re.IGNORECASE
 _INCLUDE = re.compile(r'^\*include\s*,\s*input\s*=\s*"?([^"\n]+)"?.*', _FLAGS)

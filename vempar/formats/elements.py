@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.arrays import Floats, Ints, Ragged
-from vempar.errors import InputError
 from vempar.formats.numbers import require_3d
 from vempar.formats.raw import RawMesh, gather_groups, members_by_tag
 from vempar.mesh.shapes import SHAPES, corner_count, join_blocks, shape_faces
+from vempar.runtime.arrays import Floats, Ints, Ragged
+from vempar.runtime.errors import InputError
 
 HIGHER_ORDER = "higher-order cells were reduced to their corners, so curved faces are now flat"
 # Cell arrays whose whole numbers name regions and boundaries, in lower case and by precedence.

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.arrays import Floats, Ints, Ragged
-from vempar.errors import InputError
 from vempar.formats.numbers import Numbers, cut_short, whole
 from vempar.formats.paths import plain_bytes
+from vempar.runtime.arrays import Floats, Ints, Ragged
+from vempar.runtime.errors import InputError
 
 _COMMENT = rb"//[^\n]*+|/\*(?s:.*?)(?:\*/|\Z)"
 _SPACE = re.compile(rb"(?:\s++|" + _COMMENT + rb")*+")

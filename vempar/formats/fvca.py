@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from vempar.errors import InputError
-from vempar.files import read_text
 from vempar.formats.numbers import Numbers, without_comments
 from vempar.formats.raw import RawMesh, from_base
+from vempar.runtime.errors import InputError
+from vempar.runtime.files import read_text
 
 # A title is a line that starts with a word, of which NaN is none.
 _TITLE = re.compile(r"^[ \t]*(?!nan|inf)([^\W\d][^\d\n]*)", re.MULTILINE | re.IGNORECASE)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vempar.arrays import Ints, Ragged
-from vempar.errors import InputError
-from vempar.files import read_text
 from vempar.formats.numbers import Numbers, require_3d, whole, without_comments
 from vempar.formats.paths import naming, require
 from vempar.formats.raw import RawMesh, marked, renumbered
+from vempar.runtime.arrays import Ints, Ragged
+from vempar.runtime.errors import InputError
+from vempar.runtime.files import read_text
 
 _HEADER = re.compile(r"^[ \t\"']*id[ \"']*([;,\t| ]).*", re.MULTILINE | re.IGNORECASE)
 _ROW = re.compile(r"^[ \t]*\S", re.MULTILINE)

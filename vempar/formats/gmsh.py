@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
 from vempar.formats.elements import Elements
 from vempar.formats.gmsh_file import Entity, GmshFile
 from vempar.formats.isolation import isolated
 from vempar.formats.meshio import gather_elements, load_bytes
 from vempar.formats.paths import plain_bytes
 from vempar.formats.raw import Index, RawMesh, members_by_tag
+from vempar.runtime.arrays import Floats, Ints
 
 # Gmsh's element types of orders 3 to 5 that meshio lacks, with their numbers of nodes.
 _MORE_TYPES = {

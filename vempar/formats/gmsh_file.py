@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.arrays import Ints
-from vempar.errors import InputError
 from vempar.formats.numbers import Numbers, cut_short, whole
+from vempar.runtime.arrays import Ints
+from vempar.runtime.errors import InputError
 
 _OPENING = re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n", re.MULTILINE)
 _NAME = re.compile(r'^\s*(\d)\s+(-?\d+)\s+"?(.*?)"?\s*$', re.MULTILINE)

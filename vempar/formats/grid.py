@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.arrays import Floats, Ints, Ragged
 from vempar.formats import names
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import incidence
+from vempar.runtime.arrays import Floats, Ints, Ragged
 
 Arrays = dict[str, NDArray[Any]]
 _TETRAHEDRON, _POLYHEDRON = 10, 42

@@ -16,7 +16,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from vempar.errors import InputError
+from vempar.runtime.errors import InputError
 
 Result = TypeVar("Result")
 

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.arrays import Ints, Ragged
-from vempar.errors import InputError
-from vempar.files import read_text
 from vempar.formats.names import FORMAT_VERSION, check_version
 from vempar.formats.numbers import whole
 from vempar.formats.raw import RawMesh
+from vempar.runtime.arrays import Ints, Ragged
+from vempar.runtime.errors import InputError
+from vempar.runtime.files import read_text
 
 
 def read_json(path: Path) -> RawMesh:

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vempar.arrays import Ints, Ragged
-from vempar.errors import InputError
 from vempar.formats.elements import Elements
 from vempar.formats.isolation import isolated
 from vempar.formats.numbers import whole
 from vempar.formats.paths import extension, plain_bytes, plain_name, scratch_file
 from vempar.formats.raw import RawMesh, in_range, members_by_tag, own_faces
 from vempar.mesh.shapes import SHAPES
+from vempar.runtime.arrays import Ints, Ragged
+from vempar.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from vempar.mesh.mesh import Mesh

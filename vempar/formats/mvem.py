@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.arrays import Ragged
-from vempar.errors import InputError
-from vempar.files import read_bytes
 from vempar.formats.elements import Elements
 from vempar.formats.isolation import isolated
 from vempar.formats.numbers import whole
 from vempar.formats.raw import RawMesh, from_base, in_range, own_faces
+from vempar.runtime.arrays import Ragged
+from vempar.runtime.errors import InputError
+from vempar.runtime.files import read_bytes
 
 _NAMES = (("node3", "elem3"), ("node", "elem"))
 _SHAPES = {4: "tetra", 8: "hexahedron"}

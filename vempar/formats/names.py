@@ -1,6 +1,6 @@
 """What the readers and writers agree on in the files that vempar writes."""
 
-from vempar.errors import InputError
+from vempar.runtime.errors import InputError
 
 FORMAT_VERSION = 1
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from vempar.arrays import Ints
-from vempar.errors import InputError
-from vempar.files import read_text
 from vempar.formats.numbers import Numbers, require_3d, whole, without_comments
 from vempar.formats.raw import Index, RawMesh, gather_groups, marked, renumbered
+from vempar.runtime.arrays import Ints
+from vempar.runtime.errors import InputError
+from vempar.runtime.files import read_text
 
 _MARK = re.compile(r"(\*{1,3})([a-z]+)")
 _WORD = re.compile(r"(?<!\S)[^\W\d]\S*")

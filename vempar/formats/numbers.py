@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.arrays import Floats, Ints, Ragged
-from vempar.errors import InputError
+from vempar.runtime.arrays import Floats, Ints, Ragged
+from vempar.runtime.errors import InputError
 
 _NOT_A_NUMBER = re.compile(
     r"(?<!\S)(?![-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)(?!\S))\S{1,30}",

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from vempar.arrays import Ints, Ragged
-from vempar.errors import InputError
 from vempar.formats.foam_file import Entries, FoamFile
 from vempar.formats.numbers import whole
 from vempar.formats.paths import find, naming, require
 from vempar.formats.raw import RawMesh, from_base, gather_groups, in_range
+from vempar.runtime.arrays import Ints, Ragged
+from vempar.runtime.errors import InputError
 
 
 def mesh_folders(path: Path) -> list[Path]:

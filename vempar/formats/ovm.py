@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.errors import InputError
-from vempar.files import read_text
 from vempar.formats.numbers import Numbers, whole, without_comments
 from vempar.formats.raw import RawMesh, from_base
+from vempar.runtime.errors import InputError
+from vempar.runtime.files import read_text
 
 _TITLE = re.compile(
     r'^[ \t]*(?:(vertices|edges|faces|polyhedra)\b|(\w+)prop[ \t]+(\S+)[ \t]+"(.*)")',

@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from partition import Communicator, Route, Sharing
-from vempar.arrays import Ints
 from vempar.formats.names import FORMAT_KEY
 from vempar.formats.paths import extension, head, naming
 from vempar.formats.raw import RawMesh
@@ -17,6 +15,8 @@ from vempar.formats.vtk import piece_paths, read_pieces
 from vempar.mesh.build import mesh_from_piece
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.pieces import without_cells
+from vempar.partition import Communicator, Route, Sharing
+from vempar.runtime.arrays import Ints
 
 
 def read_partitioned(path: Path, comm: Communicator) -> Mesh | None:

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from vempar.errors import InputError
-from vempar.files import read_bytes, read_text
+from vempar.runtime.errors import InputError
+from vempar.runtime.files import read_bytes, read_text
 
 _HEAD_BYTES = 2**16
 _BINARY = re.compile(rb"[\0-\x08]")

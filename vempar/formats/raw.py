@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.arrays import Floats, Ints, Ragged
-from vempar.errors import InputError
+from vempar.runtime.arrays import Floats, Ints, Ragged
+from vempar.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from vempar.mesh.mesh import Mesh
@@ -30,6 +30,7 @@ class RawMesh:
     point_pieces: Ints | None = None
     cell_ids: Ints | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @classmethod
     def concatenate(cls, pieces: Sequence[RawMesh]) -> RawMesh:
@@ -52,6 +53,7 @@ class RawMesh:
             point_pieces=np.repeat(np.arange(len(pieces)), np.diff(from_point)) if len(pieces) > 1 else None,
             cell_ids=_stacked([piece.cell_ids for piece in filled]),
             notes=list(dict.fromkeys(note for piece in pieces for note in piece.notes)),
+            warnings=list(dict.fromkeys(line for piece in pieces for line in piece.warnings)),
         )
 
     def name_faces_within(self, point_sets: Mapping[str, Ints]) -> None:
@@ -86,6 +88,7 @@ class RawMesh:
             point_ids=point_ids,
             point_pieces=raw.point_pieces if point_ids is None else None,
             notes=raw.notes,
+            warnings=raw.warnings,
         )
 
     def _in_order(self, order: Ints) -> RawMesh:

@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from vempar.errors import InputError
 from vempar.formats.abaqus import read_abaqus
 from vempar.formats.fvca import read_fvca
 from vempar.formats.gedim import read_gedim
@@ -24,6 +23,7 @@ from vempar.formats.rf import read_rf
 from vempar.formats.tetgen import read_tetgen
 from vempar.formats.vtk import read_vtk
 from vempar.mesh.mesh import Mesh
+from vempar.runtime.errors import InputError
 
 Reader = Callable[[Path], RawMesh]
 

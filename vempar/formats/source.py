@@ -7,10 +7,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from partition import Communicator, communicator
 from vempar.mesh.distribute import on_communicator
 from vempar.mesh.generators import GENERATORS, generate
 from vempar.mesh.mesh import Mesh
+from vempar.partition import Communicator, communicator
+from vempar.runtime.warnings import warn
 
 
 def is_generated(source: str | Path) -> bool:
@@ -30,9 +31,10 @@ def load_mesh(source: str | Path, *, seed: int = 0, comm: Any = None) -> Mesh:
     file is read by rank 0, which holds all its cells until they are distributed.
     """
     comm = communicator(comm)
-    if comm.broadcast(is_generated(source)):
-        return generate(str(source), seed, comm)
-    return _read(Path(source), comm)
+    generated = comm.broadcast(is_generated(source))
+    mesh = generate(str(source), seed, comm) if generated else _read(Path(source), comm)
+    warn(mesh.warnings, comm.rank)
+    return mesh
 
 
 def _read(path: Path, comm: Communicator) -> Mesh:

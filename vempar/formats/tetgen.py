@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
-from vempar.errors import InputError
-from vempar.files import read_text
 from vempar.formats.elements import Elements
 from vempar.formats.numbers import Numbers, require_3d, whole, without_comments
 from vempar.formats.paths import companion, find, naming, plain_name
 from vempar.formats.raw import Index, RawMesh, marked
+from vempar.runtime.arrays import Floats, Ints
+from vempar.runtime.errors import InputError
+from vempar.runtime.files import read_text
 
 
 def read_tetgen(path: Path) -> RawMesh:

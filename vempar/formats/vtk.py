@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from vempar.errors import InputError
 from vempar.formats.isolation import isolated
 from vempar.formats.numbers import cut_short
 from vempar.formats.paths import head, naming, plain_bytes, scratch_file
 from vempar.formats.raw import RawMesh
+from vempar.runtime.errors import InputError
 
 _GRIDS = ("UnstructuredGrid", "StructuredGrid", "RectilinearGrid", "ImageData")
 _XML_TYPE = r"<VTKFile[^>]*?\stype\s*=\s*[\"'](\w+)"

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
-from vempar.arrays import Bools, Ints, Ragged
-from vempar.errors import InputError
 from vempar.formats import names
 from vempar.formats.elements import Elements
 from vempar.formats.numbers import Numbers
 from vempar.formats.raw import Index, RawMesh, from_base, members_by_tag
+from vempar.runtime.arrays import Bools, Ints, Ragged
+from vempar.runtime.errors import InputError
 
 # VTK's cell types, of first order, quadratic, Lagrange and Bezier. Corners always come first.
 _TYPES = {

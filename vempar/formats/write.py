@@ -8,10 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from partition import Communicator
-from vempar.arrays import Ints
-from vempar.errors import InputError
-from vempar.files import check_writable
 from vempar.formats.grid import polyhedral_grid
 from vempar.formats.write_legacy import write_legacy
 from vempar.formats.write_pvtu import write_pvtu
@@ -20,6 +16,10 @@ from vempar.formats.write_vtu import write_vtu
 from vempar.mesh.distribute import gather_mesh, migrate
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.pieces import select_cells
+from vempar.partition import Communicator
+from vempar.runtime.arrays import Ints
+from vempar.runtime.errors import InputError
+from vempar.runtime.files import check_writable
 
 _WHOLE_WRITERS: dict[str, Callable[[Mesh, Path], None]] = {
     ".vtu": lambda mesh, path: write_vtu(polyhedral_grid(mesh), path),

@@ -10,8 +10,8 @@ from urllib.parse import quote
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.files import atomic_write
 from vempar.formats.grid import Arrays, Grid
+from vempar.runtime.files import atomic_write
 
 
 def write_legacy(grid: Grid, path: Path) -> None:

@@ -12,10 +12,10 @@ from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
-from partition import Communicator
-from vempar.files import atomic_write
 from vempar.formats.grid import Grid
 from vempar.formats.write_vtu import attribute, description, header, roles, write_vtu
+from vempar.partition import Communicator
+from vempar.runtime.files import atomic_write
 
 
 def write_pvtu(pieces: Iterable[tuple[int, Grid]], path: Path, comm: Communicator) -> None:

@@ -6,11 +6,11 @@ import json
 from itertools import pairwise
 from pathlib import Path
 
-from vempar.arrays import Ragged
-from vempar.files import atomic_write
 from vempar.formats.grid import outward_loops
 from vempar.formats.names import FORMAT_VERSION
 from vempar.mesh.mesh import Mesh
+from vempar.runtime.arrays import Ragged
+from vempar.runtime.files import atomic_write
 
 
 def write_json(mesh: Mesh, path: Path) -> None:

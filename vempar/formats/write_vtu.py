@@ -13,9 +13,9 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.files import atomic_write
 from vempar.formats import names
 from vempar.formats.grid import Grid
+from vempar.runtime.files import atomic_write
 
 _BLOCK_BYTES = 2**20
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vempar.arrays import Floats, Ints, Ragged
-from vempar.errors import InputError
 from vempar.mesh import checks
 from vempar.mesh.geometry import FaceMeasures, measure_faces
 from vempar.mesh.mesh import Mesh
@@ -35,6 +33,9 @@ from vempar.mesh.repair.junctions import close_cells
 from vempar.mesh.repair.orientation import check_face_uses, check_untangled, note_inverted, orient_cells
 from vempar.mesh.repair.warped import check_simple_faces, split_warped_faces
 from vempar.mesh.topology import canonical_loops
+from vempar.runtime.arrays import Floats, Ints, Ragged
+from vempar.runtime.errors import InputError
+from vempar.runtime.warnings import warn
 
 
 def mesh_from_arrays(
@@ -59,7 +60,7 @@ def mesh_from_arrays(
     Raises:
         InputError: with the cause and the place, if these are no mesh that can be repaired.
     """
-    return build_mesh(
+    mesh = build_mesh(
         checks.checked_points(points),
         checks.checked_rows(faces, "faces"),
         checks.checked_rows(cells, "cells"),
@@ -67,6 +68,8 @@ def mesh_from_arrays(
         regions=regions,
         cell_data=cell_data,
     )
+    warn(mesh.warnings)
+    return mesh
 
 
 def build_mesh(
@@ -80,6 +83,7 @@ def build_mesh(
     point_ids: Ints | None = None,
     point_pieces: Ints | None = None,
     notes: Sequence[str] = (),
+    warnings: Sequence[str] = (),
 ) -> Mesh:
     """Check and repair a whole mesh, on one rank. Arguments are as for ``mesh_from_arrays``, and:
 
@@ -87,11 +91,11 @@ def build_mesh(
         boundaries: may list faces that no cell does, which are matched by their set of points.
         point_ids: (points,) global ids. Points with the same id are joined.
         point_pieces: (points,) each point's piece, for want of ids. Pieces are joined where they coincide.
-        notes: lines to put first in ``Mesh.repairs``.
+        notes, warnings: lines to put first in ``Mesh.repairs`` and ``Mesh.warnings``.
     """
     mesh = _as_given(points, faces, cells, boundaries, regions, cell_data)
     listed_per_cell = face_uses(mesh).max() == 1
-    mesh = _connect(replace(mesh, repairs=tuple(notes)), point_ids, point_pieces)
+    mesh = _connect(replace(mesh, repairs=tuple(notes), warnings=tuple(warnings)), point_ids, point_pieces)
     mesh, measures = _close(mesh)
     check_face_uses(mesh)
     check_simple_faces(mesh, measures)

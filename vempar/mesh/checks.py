@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.arrays import Floats, Ints, Ragged
-from vempar.errors import InputError
+from vempar.runtime.arrays import Floats, Ints, Ragged
+from vempar.runtime.errors import InputError
 
 MAX_POINTS_PER_FACE = 2000
 MAX_FACES_PER_CELL = 20000

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from vempar.arrays import Bools, Floats
 from vempar.mesh.geometry import bounding_box, cell_volumes, measure_faces
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.quality import measure_quality
 from vempar.mesh.topology import Topology
+from vempar.runtime.arrays import Bools, Floats
 
 
 def describe_mesh(mesh: Mesh) -> dict[str, Any]:
@@ -45,4 +45,5 @@ def describe_mesh(mesh: Mesh) -> dict[str, Any]:
         "cell_data": {name: list(values.shape[1:]) for name, values in mesh.cell_data.items()},
         "quality": measure_quality(mesh),
         "repairs": list(mesh.repairs),
+        "warnings": list(mesh.warnings),
     }

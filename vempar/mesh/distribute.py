@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from partition import Communicator, SerialCommunicator, Sharing
-from partition.bisection import bisect
-from partition.graph import edges_across, graph_package, partition_graph
-from vempar.arrays import Floats, Ints
-from vempar.choices import PARTITIONERS, choose
-from vempar.errors import InputError
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.pieces import join_pieces, outer_faces, select_cells, without_cells
 from vempar.mesh.topology import face_keys
+from vempar.partition import Communicator, SerialCommunicator, Sharing
+from vempar.partition.bisection import bisect
+from vempar.partition.graph import edges_across, graph_package, partition_graph
+from vempar.runtime.arrays import Floats, Ints
+from vempar.runtime.choices import PARTITIONERS, choose
+from vempar.runtime.errors import InputError
 
 __all__ = [
     "Balance",

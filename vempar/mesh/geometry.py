@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints, Ragged
 from vempar.mesh.mesh import Mesh
+from vempar.runtime.arrays import Floats, Ints, Ragged
 
 _CORNERS_PER_BATCH = 16384
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from partition import Communicator, SerialCommunicator
-from vempar.arrays import Floats, Ints, Ragged
+from vempar.partition import Communicator, SerialCommunicator
+from vempar.runtime.arrays import Floats, Ints, Ragged
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class Mesh:
         regions: name to cells, likewise.
         cell_data: name to an array (cells, ...), likewise.
         repairs: one line for each change made to the input, the same on every rank.
+        warnings: one line for each thing about the input that may make an answer wrong, likewise.
     """
 
     points: Floats
@@ -43,3 +44,4 @@ class Mesh:
     cell_data: dict[str, NDArray[Any]] = field(default_factory=dict)
     repairs: tuple[str, ...] = ()
     comm: Communicator = field(default_factory=SerialCommunicator)
+    warnings: tuple[str, ...] = ()

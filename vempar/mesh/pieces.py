@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from partition.keys import group_rows
-from vempar.arrays import Ints, Ragged
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import face_keys
+from vempar.partition.keys import group_rows
+from vempar.runtime.arrays import Ints, Ragged
 
 
 def empty_mesh(boundaries: Sequence[str] = ()) -> Mesh:
@@ -41,6 +41,7 @@ def select_cells(mesh: Mesh, cells: Ints) -> Mesh:
         regions={name: _renumbered(members, new_cell) for name, members in mesh.regions.items()},
         cell_data={name: values[cells] for name, values in mesh.cell_data.items()},
         repairs=mesh.repairs,
+        warnings=mesh.warnings,
     )
 
 
@@ -75,6 +76,7 @@ def join_pieces(pieces: Sequence[Mesh]) -> Mesh:
             name: np.concatenate([piece.cell_data[name] for piece in pieces]) for name in pieces[0].cell_data
         },
         repairs=pieces[0].repairs,
+        warnings=pieces[0].warnings,
     )
     return _without_repeated_faces(stacked)
 

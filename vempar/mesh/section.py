@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints, Ragged
-from vempar.errors import InputError
 from vempar.mesh.geometry import bounding_box, cell_centroids, dot, unit
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.triangulate import triangulate
+from vempar.runtime.arrays import Floats, Ints, Ragged
+from vempar.runtime.errors import InputError
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _TERM = rf"([+-]?)(?:({_NUMBER})\*?)?([xyz])"

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vempar.arrays import Ints, Ragged
+from vempar.runtime.arrays import Ints, Ragged
 
 
 def _prism(sides: int) -> list[list[int]]:

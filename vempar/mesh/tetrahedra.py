@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from vempar.arrays import Bools, Floats, Ints, Ragged
 from vempar.mesh.geometry import cell_centroids, cross, dot, measure_faces, norm
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.triangulate import triangulate
+from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
 
 _ON_PLANE = 1e-9  # in a cell scaled to the cube (-1, 1)^3
 _CUBE = np.indices((2, 2, 2)).reshape(3, -1).T * 2.0 - 1

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from partition import Sharing
-from partition.keys import scramble
-from vempar.arrays import Ints, Ragged
 from vempar.mesh.mesh import Mesh
+from vempar.partition import Sharing
+from vempar.partition.keys import scramble
+from vempar.runtime.arrays import Ints, Ragged
 
 
 def canonical_loops(faces: Ragged) -> tuple[Ragged, Ints]:

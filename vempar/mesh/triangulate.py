@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.arrays import Bools, Floats, Ints, Ragged
 from vempar.mesh.geometry import cross, equal_loops, plane_axes, unit
+from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
 
 Complexes = NDArray[np.complex128]
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from vempar.arrays import Bools, Ints
 from vempar.mesh.mesh import Mesh
 from vempar.problem.boundary import BoundCondition, bind_boundary
 from vempar.problem.coefficients import Coefficient, bind_diffusion, bind_scalar
@@ -12,6 +11,7 @@ from vempar.problem.definition import Problem
 from vempar.problem.exact import Exact, manufacture_source, read_exact
 from vempar.problem.functions import not_negative
 from vempar.problem.jumps import check_no_jumps
+from vempar.runtime.arrays import Bools, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from vempar.arrays import Bools, Floats, Ints
-from vempar.errors import InputError
 from vempar.mesh.geometry import face_centroids
 from vempar.mesh.mesh import Mesh
 from vempar.problem.coefficients import Coefficient, apply_diffusion
@@ -18,6 +16,8 @@ from vempar.problem.exact import Exact
 from vempar.problem.expression.parser import parse
 from vempar.problem.functions import Function, from_callable, from_nodes, not_negative, scalar_function
 from vempar.problem.messages import place, quote, unknown
+from vempar.runtime.arrays import Bools, Floats, Ints
+from vempar.runtime.errors import InputError
 
 _CENTRE_DIGITS = 12
 

@@ -8,8 +8,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
-from vempar.errors import InputError
 from vempar.mesh.mesh import Mesh
 from vempar.problem.functions import (
     Function,
@@ -21,6 +19,8 @@ from vempar.problem.functions import (
     scalar_function,
 )
 from vempar.problem.messages import listing, place, quote, unknown
+from vempar.runtime.arrays import Floats, Ints
+from vempar.runtime.errors import InputError
 
 _SIX_COMPONENTS = [0, 3, 5, 3, 1, 4, 5, 4, 2]  # VTK's order: xx, yy, zz, xy, yz, xz.
 _TABULATED = -1

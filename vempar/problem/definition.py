@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from vempar.arrays import Floats
+from vempar.runtime.arrays import Floats
 
 UserFunction = Callable[[Floats, Floats, Floats], Any]
 Scalar = float | str | UserFunction

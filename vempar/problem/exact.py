@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
-from vempar.errors import InputError
 from vempar.problem.coefficients import Piecewise
 from vempar.problem.definition import ExactSolution
 from vempar.problem.expression.derivative import derivative, gradient
 from vempar.problem.expression.graph import ZERO, Node, total
 from vempar.problem.functions import Function, check_at, from_callable, from_nodes, to_node
 from vempar.problem.messages import quote, unknown
+from vempar.runtime.arrays import Floats, Ints
+from vempar.runtime.errors import InputError
 
 NAMED_SOLUTIONS = {"sine": "sin(pi*x) * sin(pi*y) * sin(pi*z)", "linear": "1 + x + y + z"}
 _SOURCE_KEY = "the source made from exact"

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from vempar.arrays import Floats
-from vempar.errors import InputError
-from vempar.files import read_text
 from vempar.formats.source import is_generated
 from vempar.problem.boundary import read_where
 from vempar.problem.definition import FROM_EXACT, Condition, Dirichlet, Neumann, Problem, Robin
 from vempar.problem.exact import read_exact
 from vempar.problem.functions import to_node
 from vempar.problem.messages import quote, unknown
+from vempar.runtime.arrays import Floats
+from vempar.runtime.errors import InputError
+from vempar.runtime.files import read_text
 
 FORMAT = 1
 

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from vempar.arrays import Bools, Floats
-from vempar.errors import InputError
 from vempar.problem.definition import UserFunction
 from vempar.problem.expression.graph import Node, constant
 from vempar.problem.expression.parser import parse
 from vempar.problem.expression.program import Program
 from vempar.problem.messages import place, quote
+from vempar.runtime.arrays import Bools, Floats
+from vempar.runtime.errors import InputError
 
 _ASYMMETRY = 1e-6  # Relative. Lets through tensors that were stored in single precision.
 

@@ -10,18 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from partition import Sharing
-from vempar.arrays import Bools, Floats, Ints
-from vempar.errors import InputError
 from vempar.mesh.geometry import cell_centroids, cell_thicknesses, measure_faces
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import face_keys
+from vempar.partition import Sharing
 from vempar.problem.coefficients import Piecewise, apply_diffusion
 from vempar.problem.exact import Exact
 from vempar.problem.expression.derivative import gradient, switches
 from vempar.problem.expression.graph import Node
 from vempar.problem.expression.program import Program
 from vempar.problem.messages import place
+from vempar.runtime.arrays import Bools, Floats, Ints
+from vempar.runtime.errors import InputError
 
 _TOLERANCE = 1e-5  # Of a jump, relative to the flux and to the change of u across the cell.
 _MARGIN = 1e-4  # A surface this near to a face, in cell widths, lies on it.

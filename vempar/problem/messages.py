@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-from vempar.arrays import Floats
+from vempar.runtime.arrays import Floats
 
 _MOST_LISTED = 12
 _LONGEST_QUOTE = 60

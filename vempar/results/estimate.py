@@ -20,13 +20,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
 from vempar.element import monomials
 from vempar.element.dense import dot
 from vempar.problem import BoundCondition, Coefficient
 from vempar.problem.coefficients import apply_diffusion
 from vempar.results.polynomial import PiecewisePolynomial
 from vempar.results.samples import Samples
+from vempar.runtime.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from vempar.results.solution import Solution

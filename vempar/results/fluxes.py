@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from vempar.arrays import Floats
 from vempar.element.method import Method
 from vempar.problem import BoundProblem
 from vempar.problem.coefficients import apply_diffusion
 from vempar.results.polynomial import PiecewisePolynomial
+from vempar.runtime.arrays import Floats
 from vempar.system.boundary import NaturalTerm, boundary_faces
 from vempar.system.dofs import Dofs
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from partition import locality_order
-from vempar.arrays import Bools, Floats, Ints, Ragged
 from vempar.mesh.geometry import measure_faces
 from vempar.mesh.mesh import Mesh
+from vempar.partition import locality_order
+from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
 
 _CHUNK = 1024  # Points or cells tested at a time.
 _FLAT = 1e-10  # The angle up to which two faces are coplanar.

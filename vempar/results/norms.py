@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vempar.arrays import Floats
 from vempar.element import monomials
 from vempar.element.dense import apply, transposed
 from vempar.element.method import Method
 from vempar.problem.exact import Exact
-from vempar.progress import Progress
 from vempar.results.polynomial import PiecewisePolynomial
+from vempar.runtime.arrays import Floats
+from vempar.runtime.progress import Progress
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from partition import Communicator
-from vempar.errors import InputError
 from vempar.formats.grid import Arrays, Grid, beside, polyhedral_grid
 from vempar.formats.write import check_path
 from vempar.formats.write_pvtu import write_pvtu
@@ -20,7 +18,9 @@ from vempar.formats.write_vtu import write_vtu
 from vempar.mesh.checks import checked_cell_data
 from vempar.mesh.distribute import gather_mesh
 from vempar.mesh.mesh import Mesh
+from vempar.partition import Communicator
 from vempar.results.sampling import gather_samples, sampled_grid
+from vempar.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from vempar.results.solution import Solution

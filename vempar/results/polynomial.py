@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
 from vempar.element import monomials
 from vempar.element.integrals import MonomialSampler
 from vempar.element.quadrature import ConeRule
+from vempar.runtime.arrays import Floats, Ints
 from vempar.system.batches import Schedule
 
 

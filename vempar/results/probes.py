@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vempar.arrays import Bools, Floats, Ints
-from vempar.errors import InputError
 from vempar.mesh.geometry import bounding_box
 from vempar.mesh.mesh import Mesh
 from vempar.problem.messages import place
 from vempar.results.locate import CellLocator
+from vempar.runtime.arrays import Bools, Floats, Ints
+from vempar.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from vempar.results.solution import Solution

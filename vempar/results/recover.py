@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from vempar.arrays import Floats
 from vempar.element.dense import apply
 from vempar.element.monomials import dimension
 from vempar.problem import BoundProblem
 from vempar.problem.exact import Exact
-from vempar.progress import Progress
 from vempar.results.fluxes import dirichlet_fluxes, natural_fluxes
 from vempar.results.norms import best_approximations, measure_errors
 from vempar.results.polynomial import PiecewisePolynomial
 from vempar.results.solution import Solution
+from vempar.runtime.arrays import Floats
+from vempar.runtime.progress import Progress
 from vempar.system.discrete import DiscreteProblem, Solved
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
 from vempar.element.dense import dot
 from vempar.mesh.geometry import measure_faces
 from vempar.mesh.mesh import Mesh
+from vempar.runtime.arrays import Floats, Ints
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 

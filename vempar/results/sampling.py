@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from partition import Communicator
-from partition.keys import scramble
-from vempar.arrays import Ints, Ragged
 from vempar.formats.grid import Arrays, Grid
 from vempar.mesh.tetrahedra import fill_cells
+from vempar.partition import Communicator
+from vempar.partition.keys import scramble
+from vempar.runtime.arrays import Ints, Ragged
 
 if TYPE_CHECKING:
     from vempar.results.solution import Solution

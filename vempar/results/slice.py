@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from partition import Communicator
-from vempar.arrays import Bools, Floats, Ints
-from vempar.files import atomic_write
 from vempar.formats.write import check_path
 from vempar.mesh.section import Plane, Section, covered_pixels, cut_mesh, linear_form, parse_plane, spread
+from vempar.partition import Communicator
+from vempar.runtime.arrays import Bools, Floats, Ints
+from vempar.runtime.files import atomic_write
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

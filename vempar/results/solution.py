@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from vempar.arrays import Floats
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
 from vempar.problem import BoundProblem
 from vempar.results.polynomial import PiecewisePolynomial
 from vempar.results.summary import summarize
+from vempar.runtime.arrays import Floats
 
 if TYPE_CHECKING:
     from vempar.results.probes import Probes

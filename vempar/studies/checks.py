@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from partition import Communicator
 from vempar.element.method import Method
-from vempar.errors import InputError
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
+from vempar.partition import Communicator
 from vempar.problem import Problem, bind
 from vempar.problem.exact import NAMED_SOLUTIONS, read_exact
+from vempar.runtime.errors import InputError
 from vempar.studies.meshes import StudyMesh
 from vempar.studies.plan import Case, Settings
 from vempar.system.backends import SolverSettings

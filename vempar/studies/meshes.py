@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from partition import Communicator
-from partition.keys import hash_rows, scramble
 from vempar.formats.source import is_generated, load_mesh
 from vempar.mesh.distribute import distribute
 from vempar.mesh.geometry import cell_volumes
 from vempar.mesh.mesh import Mesh
+from vempar.partition import Communicator
+from vempar.partition.keys import hash_rows, scramble
 from vempar.studies.plan import Settings
 from vempar.system.size import cell_costs
 

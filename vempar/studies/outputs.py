@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from vempar import __version__
-from vempar.errors import InputError
-from vempar.files import check_writable, write_json
-from vempar.progress import Progress
+from vempar.runtime.errors import InputError
+from vempar.runtime.files import check_writable, write_json
+from vempar.runtime.progress import Progress
 from vempar.studies.charts import charts_of
 from vempar.studies.columns import table_of
 from vempar.studies.page import Section, write_page

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from vempar.files import atomic_write
+from vempar.runtime.files import atomic_write
 from vempar.studies.columns import Table, table_of
 from vempar.studies.plan import Experiment, Study
 from vempar.studies.rows import Block, Row

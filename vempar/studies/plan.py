@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Literal, NamedTuple
 
-from vempar import choices
+from vempar.runtime import choices
 
 Axis = Literal["degree", "mesh"]
 

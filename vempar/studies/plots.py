@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from vempar import choices
+from vempar.runtime import choices
 from vempar.studies.charts import Chart
 from vempar.studies.columns import short_names
 from vempar.studies.meshes import is_refinement

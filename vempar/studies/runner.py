@@ -8,9 +8,9 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from partition import Communicator
-from vempar.errors import InputError, SolverError
-from vempar.progress import Progress
+from vempar.partition import Communicator
+from vempar.runtime.errors import InputError, SolverError
+from vempar.runtime.progress import Progress
 from vempar.solver import solve
 from vempar.studies.checks import checked_mesh, checked_settings
 from vempar.studies.meshes import StudyMesh

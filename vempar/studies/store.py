@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from vempar import __version__
-from vempar.errors import InputError
-from vempar.files import check_writable, write_json
+from vempar.runtime.errors import InputError
+from vempar.runtime.files import check_writable, write_json
 from vempar.studies.plan import Case, Settings
 
 FORMAT = 1

@@ -10,7 +10,7 @@ from pathlib import Path
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from vempar.files import atomic_write
+from vempar.runtime.files import atomic_write
 from vempar.studies.tables import printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

@@ -6,7 +6,7 @@ import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from vempar.files import atomic_write
+from vempar.runtime.files import atomic_write
 
 _STARTS_A_FORMULA = ("=", "+", "-", "@")
 

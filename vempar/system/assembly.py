@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
 from vempar.element.dense import apply
-from vempar.progress import Progress
-from vempar.stopwatch import Stopwatch
+from vempar.runtime.arrays import Floats, Ints
+from vempar.runtime.progress import Progress
+from vempar.runtime.stopwatch import Stopwatch
 from vempar.system.batches import Batch
 from vempar.system.boundary import Constraints, NaturalTerm
 from vempar.system.condensation import Recovery, condense

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
 
-from partition import Communicator
-from partition.petsc import load_petsc
-from vempar import choices
-from vempar.errors import InputError, VemparError
+from vempar.partition import Communicator
+from vempar.partition.petsc import load_petsc
+from vempar.runtime import choices
+from vempar.runtime.errors import InputError, VemparError
 from vempar.system.dofs import Equations
 from vempar.system.linear import LinearSystem
 from vempar.system.petsc_options import parse_options

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from partition import locality_order
-from vempar.arrays import Floats, Ints
 from vempar.element.cells import CellElements
 from vempar.element.face_table import FaceTable
 from vempar.element.integrals import MonomialSampler
@@ -17,6 +15,8 @@ from vempar.element.method import Method
 from vempar.element.quadrature import ConeRule, patch_counts, points_per_patch
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
+from vempar.partition import locality_order
+from vempar.runtime.arrays import Floats, Ints
 from vempar.system.congruence import congruence_classes
 
 # The numbers in a batch's largest array: enough to hide Python's overhead, few enough for the cache.

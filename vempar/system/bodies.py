@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vempar.arrays import Bools, Floats, Ints
 from vempar.element.method import Method
 from vempar.element.quadrature import ConeRule
-from vempar.errors import InputError
 from vempar.mesh.geometry import cell_centroids, cell_volumes
 from vempar.problem import BoundProblem, Coefficient
 from vempar.problem.coefficients import Lowered
 from vempar.problem.messages import place
+from vempar.runtime.arrays import Bools, Floats, Ints
+from vempar.runtime.errors import InputError
 from vempar.system.batches import Schedule
 from vempar.system.boundary import Constraints, NaturalTerm, boundary_faces
 from vempar.system.dofs import Dofs

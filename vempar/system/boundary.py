@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vempar.arrays import Bools, Floats, Ints
 from vempar.element.dense import apply, transposed
 from vempar.element.face_frames import FaceFrames, corner_positions
 from vempar.element.faces import FaceElements, face_batches
@@ -15,6 +14,7 @@ from vempar.element.integrals import weighted_gram
 from vempar.element.method import Method
 from vempar.element.quadrature import lobatto_rule
 from vempar.problem import BoundCondition, BoundProblem
+from vempar.runtime.arrays import Bools, Floats, Ints
 from vempar.system.dofs import Dofs
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from vempar.arrays import Floats, Ints
 from vempar.element.face_frames import FaceFrames, corner_positions
 from vempar.element.faces import FaceElements, face_batches
 from vempar.element.method import Method
 from vempar.element.quadrature import lobatto_rule
+from vempar.runtime.arrays import Floats, Ints
 from vempar.system.dofs import Equations
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
 from vempar.element.dense import apply, transposed
 from vempar.element.projectors import MomentChange, l2_projection
+from vempar.runtime.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

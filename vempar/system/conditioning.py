@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from partition.keys import scramble
-from vempar.arrays import Floats
-from vempar.errors import SolverError
+from vempar.partition.keys import scramble
+from vempar.runtime.arrays import Floats
+from vempar.runtime.errors import SolverError
 from vempar.system.dofs import Equations
 from vempar.system.linear import LinearSystem
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from partition.keys import hash_rows, scramble
-from vempar.arrays import Floats, Ints, Ragged
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
+from vempar.partition.keys import hash_rows, scramble
+from vempar.runtime.arrays import Floats, Ints, Ragged
 
 _DROPPED_BITS = 7  # of a double's 52: lengths that agree to about 2e-14 count as equal
 _CHUNK = 16_384

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vempar.arrays import Floats
 from vempar.element.method import Method
-from vempar.errors import SolverError
 from vempar.problem import BoundProblem
-from vempar.progress import Progress
-from vempar.stopwatch import Stopwatch
+from vempar.runtime.arrays import Floats
+from vempar.runtime.errors import SolverError
+from vempar.runtime.progress import Progress
+from vempar.runtime.stopwatch import Stopwatch
 from vempar.system import refinement
 from vempar.system.assembly import Assembly
 from vempar.system.backends import SolverSettings, open_system

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from partition import Communicator, SerialCommunicator, Sharing
-from vempar.arrays import Bools, Ints
 from vempar.element.face_frames import corner_positions
 from vempar.element.layout import CellLayout, dofs_per_entity, edge_nodes
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
+from vempar.partition import Communicator, SerialCommunicator, Sharing
+from vempar.runtime.arrays import Bools, Ints
 
 
 class Dofs:

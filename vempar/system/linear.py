@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from vempar.arrays import Floats, Ints
+from vempar.runtime.arrays import Floats, Ints
 from vempar.system.coarse import CoarseSpace
 
 # Low enough that the solver stays out of a patch test's error.

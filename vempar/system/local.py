@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints
 from vempar.element import forms
 from vempar.element.dense import apply
 from vempar.element.method import Method
 from vempar.element.monomials import dimension
 from vempar.mesh.mesh import Mesh
 from vempar.problem import BoundProblem, Coefficient
+from vempar.runtime.arrays import Floats, Ints
 from vempar.system.batches import Batch, Schedule
 
 # On this many cells, `ConeRule.on_spans` moves the errors of a smooth solution by at most about 0.5%.

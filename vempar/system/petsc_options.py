@@ -7,8 +7,8 @@ import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from partition.petsc import load_petsc
-from vempar.errors import InputError
+from vempar.partition.petsc import load_petsc
+from vempar.runtime.errors import InputError
 
 
 def parse_options(words: Sequence[str] | str) -> dict[str, str]:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from partition.petsc import load_petsc
-from vempar.arrays import Floats, Ints
-from vempar.errors import InputError, SolverError, VemparError
+from vempar.partition.petsc import load_petsc
+from vempar.runtime.arrays import Floats, Ints
+from vempar.runtime.errors import InputError, SolverError, VemparError
 from vempar.system.coarse import CoarseSpace
 from vempar.system.dofs import Equations
 from vempar.system.linear import RELATIVE_TOLERANCE, Outcome

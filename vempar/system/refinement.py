@@ -12,10 +12,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from vempar.arrays import Floats
 from vempar.element.dense import apply
 from vempar.problem import BoundProblem
 from vempar.problem.coefficients import Lowered
+from vempar.runtime.arrays import Floats
 from vempar.system.batches import Batch
 from vempar.system.boundary import NaturalTerm
 from vempar.system.condensation import condense

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from vempar.arrays import Floats, Ints
+from vempar.runtime.arrays import Floats, Ints
 from vempar.system.coarse import CoarseSpace
 from vempar.system.linear import RELATIVE_TOLERANCE, Outcome
 

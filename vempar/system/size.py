@@ -6,13 +6,13 @@ import socket
 
 import numpy as np
 
-from partition.memory import host_memory
-from vempar.arrays import Floats
 from vempar.element.layout import dofs_per_entity
 from vempar.element.monomials import dimension
-from vempar.errors import InputError
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
+from vempar.partition.memory import host_memory
+from vempar.runtime.arrays import Floats
+from vempar.runtime.errors import InputError
 from vempar.system.dofs import Dofs
 
 _BYTES_AT_START = 120e6

@@ -7,13 +7,13 @@ from typing import Literal
 
 import numpy as np
 
-from partition.keys import scramble
-from vempar import choices
-from vempar.arrays import Floats
 from vempar.element.method import Method
-from vempar.errors import SolverError
-from vempar.progress import Progress
-from vempar.signals import stop_at_once
+from vempar.partition.keys import scramble
+from vempar.runtime import choices
+from vempar.runtime.arrays import Floats
+from vempar.runtime.errors import SolverError
+from vempar.runtime.progress import Progress
+from vempar.runtime.signals import stop_at_once
 from vempar.system.backends import SolverSettings
 from vempar.system.coarse import vertex_space
 from vempar.system.dofs import Equations

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from vempar.arrays import Ints, Ragged
 from vempar.mesh.topology import incidence
+from vempar.runtime.arrays import Ints, Ragged
 from vempar.system.dofs import Equations
 
 _ROWS_AT_ONCE = 8192

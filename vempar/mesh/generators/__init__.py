@@ -6,15 +6,15 @@ import difflib
 import math
 import re
 
-from partition import Communicator
-from partition.memory import total_memory
-from vempar.choices import whole_number
-from vempar.errors import InputError
 from vempar.mesh.distribute import on_communicator
 from vempar.mesh.generators.collapsing import collapsing_mesh
 from vempar.mesh.generators.cube import cube_mesh
 from vempar.mesh.generators.seeds import random_seeds
 from vempar.mesh.mesh import Mesh
+from vempar.partition import Communicator
+from vempar.partition.memory import total_memory
+from vempar.runtime.choices import whole_number
+from vempar.runtime.errors import InputError
 
 GENERATORS = {
     "cube": "cube:N for N^3 cubes, or cube:NxMxK",

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from partition import Communicator
-from vempar.arrays import Bools, Floats
 from vempar.mesh.generators.seeds import Seeds, join_seeds
+from vempar.partition import Communicator
+from vempar.runtime.arrays import Bools, Floats
 
 _MOST_SEEDS = 16_000  # bounds Qhull's memory
 _FEWEST_SEEDS = 100  # a smaller block would be all halo

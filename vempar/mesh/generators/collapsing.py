@@ -6,10 +6,10 @@ from itertools import product
 
 import numpy as np
 
-from vempar.arrays import Ragged
 from vempar.mesh.generators.sides import SIDES
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import canonical_loops
+from vempar.runtime.arrays import Ragged
 
 Point = tuple[float, float, float]
 

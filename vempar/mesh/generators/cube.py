@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from partition import Communicator
-from vempar.arrays import Ints, Ragged
 from vempar.mesh.generators.sides import SIDES
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.pieces import empty_mesh
+from vempar.partition import Communicator
+from vempar.runtime.arrays import Ints, Ragged
 
 # Loops run along the lower of their two axes first, so their normals are +x, -y and +z.
 _SIGNS = np.array([-1, 1, 1, -1, -1, 1], np.int8)

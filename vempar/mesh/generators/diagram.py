@@ -17,8 +17,8 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from vempar.arrays import Bools, Floats, Ints, Ragged
 from vempar.mesh.generators.blocks import Block
+from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
 
 _OUTWARD = np.kron(np.eye(3), [[-1.0], [1.0]])
 _ON_SIDE = np.maximum(_OUTWARD, 0)

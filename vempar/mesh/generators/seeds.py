@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from partition import Communicator, Route
-from partition.curve import CURVE_LENGTH, curve_positions
-from partition.keys import hash_rows
-from vempar.arrays import Floats, Ints
+from vempar.partition import Communicator, Route
+from vempar.partition.curve import CURVE_LENGTH, curve_positions
+from vempar.partition.keys import hash_rows
+from vempar.runtime.arrays import Floats, Ints
 
 
 class Seeds(NamedTuple):

@@ -8,10 +8,6 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from partition import Communicator, Sharing
-from partition.keys import group_rows
-from vempar.arrays import Floats, Ints, Ragged
-from vempar.errors import VemparError
 from vempar.mesh.generators.blocks import gather_blocks
 from vempar.mesh.generators.diagram import Degenerate, Diagram, HaloTooThin, clipped_diagram
 from vempar.mesh.generators.seeds import Seeds, join_seeds, shaken
@@ -19,6 +15,10 @@ from vempar.mesh.generators.sides import SIDES
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.pieces import empty_mesh, join_pieces
 from vempar.mesh.topology import canonical_loops
+from vempar.partition import Communicator, Sharing
+from vempar.partition.keys import group_rows
+from vempar.runtime.arrays import Floats, Ints, Ragged
+from vempar.runtime.errors import VemparError
 
 T = TypeVar("T")
 

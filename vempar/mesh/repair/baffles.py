@@ -6,8 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from vempar.arrays import Bools, Ints
-from vempar.errors import InputError
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.edit import (
     components,
@@ -18,6 +16,8 @@ from vempar.mesh.repair.edit import (
     noted,
     point_codes,
 )
+from vempar.runtime.arrays import Bools, Ints
+from vempar.runtime.errors import InputError
 
 
 def open_baffles(mesh: Mesh) -> Mesh:

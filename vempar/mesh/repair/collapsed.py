@@ -6,8 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from vempar.arrays import Bools, Ints, Ragged
-from vempar.errors import InputError
 from vempar.mesh.geometry import FaceMeasures, equal_loops
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.edit import (
@@ -21,6 +19,8 @@ from vempar.mesh.repair.edit import (
     noted,
 )
 from vempar.mesh.repair.precision import noise
+from vempar.runtime.arrays import Bools, Ints, Ragged
+from vempar.runtime.errors import InputError
 
 
 def remove_null_edges(mesh: Mesh) -> Mesh:

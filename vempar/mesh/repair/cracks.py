@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from vempar.arrays import Bools, Ints
-from vempar.errors import InputError
 from vempar.mesh.geometry import FaceMeasures, norm, winding_numbers
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.edit import cells_of_sides, counted, name_cells, named_faces, noted
 from vempar.mesh.repair.facing import Facing
+from vempar.runtime.arrays import Bools, Ints
+from vempar.runtime.errors import InputError
 
 _SAMPLES_PER_BATCH = 4096
 

@@ -9,14 +9,18 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from partition.keys import scramble
-from vempar.arrays import Bools, Ints, Ragged
 from vempar.mesh.checks import position
 from vempar.mesh.mesh import Mesh
+from vempar.partition.keys import scramble
+from vempar.runtime.arrays import Bools, Ints, Ragged
 
 
 def noted(mesh: Mesh, line: str) -> Mesh:
     return replace(mesh, repairs=(*mesh.repairs, line))
+
+
+def warned(mesh: Mesh, line: str) -> Mesh:
+    return replace(mesh, warnings=(*mesh.warnings, line))
 
 
 def counted(number: int | np.integer, noun: str) -> str:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vempar.arrays import Bools, Floats, Ints, Ragged
 from vempar.mesh.geometry import FaceMeasures, cross, dot, norm, unit
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.edit import cells_of_sides, outer_sides
 from vempar.mesh.repair.precision import rounding
 from vempar.mesh.repair.search import points_in_boxes
+from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
 
 _OPPOSITE = 0.7  # the least cosine between one normal and the reverse of the other
 _DEPTH = 0.1  # how far from a face, in radii, another is looked for

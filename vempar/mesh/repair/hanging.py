@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints, Ragged
 from vempar.mesh.geometry import FaceMeasures
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.edit import (
@@ -20,6 +19,7 @@ from vempar.mesh.repair.edit import (
 )
 from vempar.mesh.repair.facing import Facing
 from vempar.mesh.repair.junctions import close_cells, mend_junctions
+from vempar.runtime.arrays import Floats, Ints, Ragged
 
 
 def stitch_hanging_faces(mesh: Mesh, measures: FaceMeasures, facing: Facing) -> Mesh:

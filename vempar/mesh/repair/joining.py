@@ -5,8 +5,6 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vempar.arrays import Floats, Ints
-from vempar.errors import InputError
 from vempar.mesh.checks import position
 from vempar.mesh.geometry import norm
 from vempar.mesh.mesh import Mesh
@@ -21,6 +19,8 @@ from vempar.mesh.repair.edit import (
     point_codes,
 )
 from vempar.mesh.repair.precision import noise, rounding
+from vempar.runtime.arrays import Floats, Ints
+from vempar.runtime.errors import InputError
 
 _COPIES_AT_ONCE = 8
 

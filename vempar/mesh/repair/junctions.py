@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from vempar.arrays import Floats, Ints, Ragged
-from vempar.errors import InputError
 from vempar.mesh.checks import position
 from vempar.mesh.geometry import cross, dot, norm, plane_axes
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.edit import counted, merge_faces, noted, point_codes
 from vempar.mesh.repair.search import points_in_boxes
+from vempar.runtime.arrays import Floats, Ints, Ragged
+from vempar.runtime.errors import InputError
 
 # Seen from the nearer end of an edge, a point within this angle of it lies on it.
 _ANGLE = 1e-3

@@ -6,8 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from vempar.arrays import Bools, Floats, Ints, Ragged
-from vempar.errors import InputError
 from vempar.mesh.geometry import FaceMeasures, cone_volumes, winding_numbers
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.edit import (
@@ -21,6 +19,8 @@ from vempar.mesh.repair.edit import (
     rim_codes,
 )
 from vempar.mesh.repair.precision import noise
+from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
+from vempar.runtime.errors import InputError
 
 _CELLS_PER_BATCH = 1024
 

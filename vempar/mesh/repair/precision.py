@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from vempar.arrays import Bools, Floats
 from vempar.mesh.mesh import Mesh
+from vempar.runtime.arrays import Bools, Floats
 
 # Fewer digits than six are taken for round numbers, and more than eleven for full precision.
 _PRINTED_DIGITS = range(6, 12)

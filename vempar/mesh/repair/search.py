@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vempar.arrays import Floats, Ints
+from vempar.runtime.arrays import Floats, Ints
 
 _BRANCHES = 4
 _PAIRS_PER_BATCH = 16384

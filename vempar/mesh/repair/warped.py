@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from vempar.arrays import Bools, Floats, Ints, Ragged
-from vempar.errors import InputError
 from vempar.mesh.geometry import FaceMeasures, cell_thicknesses, cross, dot, norm, unit
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.edit import counted, group_rows, name_cells, noted, replace_faces
 from vempar.mesh.repair.precision import noise, rounding
 from vempar.mesh.triangulate import triangulate
+from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
+from vempar.runtime.errors import InputError
 
 # A face left warped by w cell thicknesses costs a relative error of about w.
 HARMLESS_WARP = 2e-9

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from functools import partial, reduce
 from typing import NamedTuple, NoReturn
 
-from vempar.errors import InputError
 from vempar.problem.expression.graph import (
     COORDINATES,
     FUNCTIONS,
@@ -21,6 +20,7 @@ from vempar.problem.expression.graph import (
     where,
 )
 from vempar.problem.messages import quote, unknown
+from vempar.runtime.errors import InputError
 
 MAX_LENGTH = 20_000
 MAX_NESTING = 100

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from vempar.arrays import Floats
-from vempar.errors import InputError
 from vempar.problem.expression.graph import COORDINATES, OPERATIONS, Node, in_order
+from vempar.runtime.arrays import Floats
+from vempar.runtime.errors import InputError
 
 MAX_OPERATIONS = 50_000
 _CHUNK = 8192  # Points at a time: the intermediate values stay in cache.

@@ -8,8 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from vempar.errors import InputError, VemparError
-from vempar.files import atomic_write, read_text
+from vempar.runtime.errors import InputError, VemparError
+from vempar.runtime.files import atomic_write, read_text
 from vempar.studies.scaling.series import Series
 
 SCRIPTS = Path(__file__).with_name("slurm")

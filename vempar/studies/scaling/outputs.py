@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any
 
-from vempar.stopwatch import STAGES
+from vempar.runtime.stopwatch import STAGES
 from vempar.studies.scaling.plots import draw_scaling
 from vempar.studies.scaling.series import Series, write_versioned
 from vempar.studies.scaling.summary import Row, Summary

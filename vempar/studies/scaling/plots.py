@@ -9,7 +9,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from vempar.stopwatch import STAGES
+from vempar.runtime.stopwatch import STAGES
 from vempar.studies.scaling.series import Case
 from vempar.studies.scaling.summary import Row, Summary
 from vempar.studies.style import COLOURS, GREY, INK, MARKERS, figure_saved_as, literal

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
-from partition import SerialCommunicator
 from vempar.doctor.hosts import describe_hosts
-from vempar.errors import VemparError
-from vempar.launcher import describe_exit, launch_environment, python_on_ranks
+from vempar.partition import SerialCommunicator
+from vempar.runtime.errors import VemparError
+from vempar.runtime.launcher import describe_exit, launch_environment, python_on_ranks
 from vempar.studies.scaling.series import Record, Series
 
 _RECORDED_VARIABLES = ("PETSC_OPTIONS", "OMP_NUM_THREADS", "SLURM_JOB_ID", "SLURM_JOB_PARTITION")

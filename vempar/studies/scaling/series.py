@@ -8,8 +8,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from vempar.errors import InputError
-from vempar.files import check_writable, read_text, write_json
+from vempar.runtime.errors import InputError
+from vempar.runtime.files import check_writable, read_text, write_json
 
 FORMAT = 1
 Record = dict[str, Any]

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from vempar.doctor.hosts import is_oversubscribed
-from vempar.errors import InputError
-from vempar.stopwatch import STAGES
+from vempar.runtime.errors import InputError
+from vempar.runtime.stopwatch import STAGES
 from vempar.studies.scaling.series import Record, Series
 
 

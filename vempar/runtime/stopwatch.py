@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from partition import Communicator
+from vempar.partition import Communicator
 
 STAGES = ("mesh", "partition", "local", "assemble", "solve", "errors")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from vempar.errors import InputError
+from vempar.runtime.errors import InputError
 
 DEFAULT_DEGREE = 2
 MAX_DEGREE = 14

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from vempar.errors import InputError
+from vempar.runtime.errors import InputError
 
 # UTF-32 comes first, since its little-endian mark starts like that of UTF-16.
 _MARKED_ENCODINGS = {
