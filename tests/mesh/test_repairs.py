@@ -23,6 +23,7 @@ from mesh.raw_meshes import (
 
 from vempar.mesh.build import mesh_from_arrays
 from vempar.mesh.geometry import cell_centroids, cell_volumes, face_centroids, measure_faces
+from vempar.mesh.pieces import join_pieces, select_cells
 from vempar.mesh.shapes import SHAPES
 
 PLACES = {
@@ -149,6 +150,7 @@ def test_flat_cell_is_removed_and_the_others_keep_their_numbers_and_data():
     assert boundary_area(mesh) == pytest.approx(10)
     assert (mesh.cell_ids.tolist(), mesh.cell_data["k"].tolist()) == ([0, 2], [1, 3])
     assert mesh.regions["top"].tolist() == [1]
+    assert join_pieces([select_cells(mesh, [0]), select_cells(mesh, [1])]).source_cells == 3
 
 
 def test_names_follow_stitched_and_split_faces():

@@ -95,7 +95,8 @@ def build_mesh(
     """
     mesh = _as_given(points, faces, cells, boundaries, regions, cell_data)
     listed_per_cell = face_uses(mesh).max() == 1
-    mesh = _connect(replace(mesh, repairs=tuple(notes), warnings=tuple(warnings)), point_ids, point_pieces)
+    mesh = replace(mesh, repairs=tuple(notes), warnings=tuple(warnings), source_cells=len(cells))
+    mesh = _connect(mesh, point_ids, point_pieces)
     mesh, measures = _close(mesh)
     check_face_uses(mesh)
     check_simple_faces(mesh, measures)

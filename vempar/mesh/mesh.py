@@ -31,6 +31,8 @@ class Mesh:
         cell_data: name to an array (cells, ...), likewise.
         repairs: one line for each change made to the input, the same on every rank.
         warnings: one line for each thing about the input that may make an answer wrong, likewise.
+        source_cells: how many cells the input had before repairs removed any, so a bound on ``cell_ids``.
+            None where that is not known or none can be missing, as for generators and partitioned files.
     """
 
     points: Floats
@@ -45,3 +47,4 @@ class Mesh:
     repairs: tuple[str, ...] = ()
     comm: Communicator = field(default_factory=SerialCommunicator)
     warnings: tuple[str, ...] = ()
+    source_cells: int | None = None

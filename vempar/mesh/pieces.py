@@ -42,6 +42,7 @@ def select_cells(mesh: Mesh, cells: Ints) -> Mesh:
         cell_data={name: values[cells] for name, values in mesh.cell_data.items()},
         repairs=mesh.repairs,
         warnings=mesh.warnings,
+        source_cells=mesh.source_cells,
     )
 
 
@@ -77,6 +78,7 @@ def join_pieces(pieces: Sequence[Mesh]) -> Mesh:
         },
         repairs=pieces[0].repairs,
         warnings=pieces[0].warnings,
+        source_cells=pieces[0].source_cells,
     )
     return _without_repeated_faces(stacked)
 
