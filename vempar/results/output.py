@@ -105,7 +105,7 @@ def _polyhedra(solution: Solution, arrays: Arrays, in_pieces: bool) -> Grid:
     mesh, values = solution.mesh, solution.point_values
     mesh = replace(mesh, cell_data=beside(_at_centroids(solution) | arrays, mesh.cell_data))
     if not in_pieces:
-        shares = mesh.comm.gather((mesh.point_ids, values))
+        shares = mesh.comm.deliver({0: (mesh.point_ids, values)})
         mesh = gather_mesh(mesh)
         values = np.empty(len(mesh.points))
         for ids, share in shares:

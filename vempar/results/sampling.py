@@ -52,7 +52,7 @@ def sampled_grid(solution: Solution, samples: int, cell_data: Arrays) -> Grid:
 
 def gather_samples(grid: Grid, comm: Communicator) -> Grid:
     """On rank 0, all ranks' tetrahedra in the order of their cell array "cell". Collective."""
-    grids = comm.gather(grid) or [grid]
+    grids = comm.deliver({0: grid}) or [grid]  # A gather cannot carry more than 2 GiB.
     firsts = np.cumsum([0, *(len(part.points) for part in grids)])
     corners = np.concatenate([part.cells.values + first for part, first in zip(grids, firsts, strict=False)])
     order = np.argsort(np.concatenate([part.cell_data["cell"] for part in grids]), kind="stable")
