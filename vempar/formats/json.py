@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,9 @@ from vempar.formats.numbers import whole
 from vempar.formats.raw import RawMesh
 from vempar.runtime.arrays import Ints, Ragged
 from vempar.runtime.errors import InputError
-from vempar.runtime.files import read_text
+from vempar.runtime.files import TOO_DEEP, brackets_too_deep, read_text
+
+_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 
 
 def read_json(path: Path) -> RawMesh:
@@ -34,9 +37,11 @@ def read_json(path: Path) -> RawMesh:
 
 def _load(path: Path) -> dict[str, Any]:
     text = read_text(path)
+    if brackets_too_deep(_STRING.sub("", text)):
+        raise InputError(TOO_DEEP)
     try:
         document = json.loads(text)
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise InputError(f"not valid JSON: {error}") from None
     for key in ("points", "faces", "cells"):
         if not isinstance(document, dict) or key not in document:

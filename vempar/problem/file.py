@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import tomllib
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +18,7 @@ from vempar.problem.functions import to_node
 from vempar.problem.messages import quote, unknown
 from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError
-from vempar.runtime.files import read_text
+from vempar.runtime.toml import read_toml
 
 FORMAT = 1
 
@@ -65,33 +64,11 @@ class ProblemFile:
 
 def read_problem_file(path: str | Path) -> ProblemFile:
     """Read and check all that can be checked without the mesh."""
-    text = read_text(path)
+    document = read_toml(path)
     try:
-        return _interpret(_parse_toml(text), Path(path).parent)
+        return _interpret(document, Path(path).parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def _parse_toml(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text.rstrip("\x1a"))  # Some Windows tools end a file with Ctrl-Z.
-    except RecursionError:
-        raise InputError("not valid TOML: it is nested too deeply") from None
-    except ValueError as error:
-        found = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
-        raise InputError(f"not valid TOML: {error}: {quote(line.strip())}{_syntax_hint(line)}") from None
-
-
-def _syntax_hint(line: str) -> str:
-    code = line.partition("#")[0]
-    if odd := re.search(r"[^\t -~]", re.sub(r'"[^"]*"', "", code)):
-        return f". It has the character U+{ord(odd[0]):04X}; use plain quotes, spaces and signs"
-    if "\\" in code:
-        return ". Write paths with /"
-    if re.search(r"=\s*[-+]?(\d+,\d|\.\d|\d+\.(?!\d))", code):
-        return ". Write numbers as in 0.5 or 1.0e-3"
-    return ""
 
 
 def _interpret(document: dict[str, Any], folder: Path) -> ProblemFile:

@@ -23,6 +23,11 @@ _MARKED_ENCODINGS = {
 }
 _GZIP_MAGIC = b"\x1f\x8b"
 
+MAX_DEPTH = 32
+TOO_DEEP = f"it is nested too deeply: the limit is {MAX_DEPTH} levels"
+_AS_SQUARE = bytes.maketrans(b"{}", b"[]")
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
 
 def read_bytes(path: str | Path) -> bytes:
     """A file's content, unpacked if it is gzipped."""
@@ -56,6 +61,14 @@ def _decode_line(line: bytes) -> str:
         return line.decode()
     except UnicodeDecodeError:
         return line.decode("cp1252", errors="replace")
+
+
+def brackets_too_deep(code: str) -> bool:
+    """Whether [ ] and { } nest more than `MAX_DEPTH` deep in text that has lost its strings and comments."""
+    brackets = code.encode().translate(_AS_SQUARE, _NOT_BRACKETS)
+    for _ in range(MAX_DEPTH):
+        brackets = brackets.replace(b"[]", b"")
+    return b"[]" in brackets or brackets.count(b"[") > MAX_DEPTH
 
 
 def check_writable(path: str | Path) -> None:
