@@ -1,8 +1,8 @@
 """Input that is too deep, or unpacks to too much, is refused with the limit that it crosses."""
 
 import pytest
+from support import DATA, run_vempar
 
-from tests.support import DATA, run_vempar
 from vempar import InputError
 from vempar.formats import read_mesh
 from vempar.runtime.toml import read_toml

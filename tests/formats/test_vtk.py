@@ -11,7 +11,8 @@ from vtkmodules.vtkIOHDF import vtkHDFWriter
 from vtkmodules.vtkIOLegacy import vtkDataSetWriter
 
 from vempar.formats import read_mesh
-from vempar.formats.vtk import parse_pieces
+from vempar.formats.vtk import load_datasets
+from vempar.formats.vtk_grid import convert_datasets
 from vempar.runtime.errors import InputError
 
 BLOCK = block()
@@ -62,7 +63,7 @@ def mixed():
 
 
 def parse(*paths):
-    return parse_pieces(paths).build()
+    return convert_datasets(load_datasets(paths)).build()
 
 
 def index(folder, *sources):

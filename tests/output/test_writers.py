@@ -5,10 +5,11 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from output.vtk_files import read_with_vtk, volumes_and_centroids
-from support import run_vempar
+from support import DATA, run_vempar
 
 from vempar.formats import read_mesh
 from vempar.formats.grid import polyhedral_grid
+from vempar.formats.partitioned import read_partitioned
 from vempar.formats.source import load_mesh
 from vempar.formats.write import write_mesh, write_parts
 from vempar.formats.write_pvtu import write_pvtu
@@ -105,6 +106,22 @@ def test_partition_then_convert_gives_the_mesh_back(mesh, ranks, tmp_path):
         assert result.returncode == 0, result.stderr
     assert len(list((tmp_path / "a/b").glob("*.vtu"))) == 4
     assert_same_mesh(read_mesh(tmp_path / "out.json"), mesh)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_warnings_survive_partition(ranks, tmp_path):
+    first = run_vempar(
+        "partition", DATA / "cases/point_data.vti", "--parts", "2", "--output", tmp_path, ranks=ranks
+    )
+    again = run_vempar("info", tmp_path, ranks=ranks)
+    assert again.stderr == first.stderr and again.stderr.count("'phase'") == 1
+
+
+def test_warnings_in_an_index_are_optional_and_do_not_trouble_vtk(mesh, tmp_path):
+    for warnings in ((), (ODD_NAME, "two\nlines")):
+        write_parts(replace(mesh, warnings=warnings), np.arange(20) % 2, 2, tmp_path / "a.pvtu")
+        assert read_partitioned(tmp_path, SerialCommunicator()).warnings == warnings
+        assert read_with_vtk(tmp_path / "a.pvtu").grid.GetNumberOfCells() == 20
 
 
 def test_refused_partition_leaves_no_folder(tmp_path):

@@ -26,6 +26,7 @@ class Grid:
         cells: each cell's points.
         faces: for each polyhedron its number of faces, then each face as a number of points and those points.
             None if the cells are tetrahedra.
+        warnings: those of the mesh, for the index of its pieces.
     """
 
     points: Floats
@@ -34,6 +35,7 @@ class Grid:
     point_data: Arrays = field(default_factory=dict)
     cell_data: Arrays = field(default_factory=dict)
     field_data: Arrays = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     def types(self) -> Ints:
         return np.full(len(self.cells), _TETRAHEDRON if self.faces is None else _POLYHEDRON, np.uint8)
@@ -57,6 +59,7 @@ def polyhedral_grid(mesh: Mesh, point_data: Mapping[str, NDArray[Any]] | None = 
         {**(point_data or {}), names.POINT_IDS: mesh.point_ids.astype(np.int64)},
         beside({names.CELL_IDS: mesh.cell_ids.astype(np.int64)}, mesh.cell_data),
         {name: values.astype(np.int64) for name, values in fields.items()},
+        mesh.warnings,
     )
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from vempar.formats.names import FORMAT_KEY
 from vempar.formats.paths import extension, head, naming
 from vempar.formats.raw import RawMesh
-from vempar.formats.vtk import piece_paths, read_pieces
+from vempar.formats.vtk import read_pieces
+from vempar.formats.vtk_index import PieceIndex
 from vempar.mesh.build import mesh_from_piece
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.pieces import without_cells
@@ -24,10 +25,11 @@ def read_partitioned(path: Path, comm: Communicator) -> Mesh | None:
 
     None, unless vempar wrote the pieces and their ids still hold, as they may not after ParaView has
     filtered them. Only such pieces are known to need no repair, which takes the whole mesh.
+    The warnings that the whole mesh got are in the index.
     """
     with comm.agree(), naming(path):
-        paths = _own_pieces(path) if comm.rank == 0 else None
-    paths = comm.broadcast(paths)
+        index = _own_index(path) if comm.rank == 0 else None
+    paths, warnings = comm.broadcast((index.paths, index.warnings) if index else ([], []))
     if not paths:
         return None
     with comm.agree():
@@ -40,14 +42,14 @@ def read_partitioned(path: Path, comm: Communicator) -> Mesh | None:
     with comm.agree(), naming(path):
         mesh = _build(raw) if len(raw.cells) else None
     nothing = comm.broadcast(mesh and without_cells(mesh), holder)
-    return replace(mesh or nothing, comm=comm)
+    return replace(mesh or nothing, comm=comm, warnings=tuple(warnings))
 
 
-def _own_pieces(path: Path) -> list[Path]:
+def _own_index(path: Path) -> PieceIndex | None:
     entries = path.iterdir() if path.is_dir() else [path]
     indexes = [entry for entry in entries if extension(entry) == ".pvtu" and not entry.name.startswith(".")]
-    paths = piece_paths(indexes[0]) if len(indexes) == 1 and indexes[0].is_file() else []
-    return paths if paths and FORMAT_KEY in head(paths[0]) else []
+    index = PieceIndex(indexes[0]) if len(indexes) == 1 and indexes[0].is_file() else None
+    return index if index and index.paths and FORMAT_KEY in head(index.paths[0]) else None
 
 
 def _consistent(raw: RawMesh, holder: int, comm: Communicator) -> bool:

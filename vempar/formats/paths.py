@@ -15,6 +15,8 @@ from vempar.runtime.files import read_bytes, read_text
 
 _HEAD_BYTES = 2**16
 _BINARY = re.compile(rb"[\0-\x08]")
+# Binary data may lack those bytes, as an image of the values 128 and 255 does.
+_SAYS_BINARY = re.compile(rb"\s*# vtk.*\n.*\n\s*BINARY", re.IGNORECASE)
 
 
 class FileError(InputError):
@@ -66,7 +68,8 @@ def companion(path: Path, suffix: str) -> Path:
 def plain_bytes(path: Path) -> bytes:
     """A file's content, unpacked, and as UTF-8 with plain newlines if it is text."""
     data = read_bytes(path)
-    is_text = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or not _BINARY.search(data)
+    is_binary = _BINARY.search(data) or _SAYS_BINARY.match(data)
+    is_text = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or not is_binary
     if not is_text or (data.isascii() and b"\r" not in data):
         return data.removeprefix(codecs.BOM_UTF8)
     return read_text(path).encode()

@@ -42,6 +42,11 @@ class RawMesh:
         filled = [piece for piece in pieces if len(piece.cells)] or pieces
         names = dict.fromkeys(name for piece in filled for name in piece.cell_data)
         arrays = {name: _stacked([piece.cell_data.get(name) for piece in filled]) for name in names}
+        partial = [
+            f"the cell array {name!r} was left out, since it is missing or has another shape in some pieces"
+            for name, array in arrays.items()
+            if array is None
+        ]
         return cls(
             np.concatenate([np.empty((0, 3), np.float32), *(piece.points for piece in pieces)]),
             _shifted([piece.faces for piece in pieces], from_point),
@@ -53,7 +58,7 @@ class RawMesh:
             point_pieces=np.repeat(np.arange(len(pieces)), np.diff(from_point)) if len(pieces) > 1 else None,
             cell_ids=_stacked([piece.cell_ids for piece in filled]),
             notes=list(dict.fromkeys(note for piece in pieces for note in piece.notes)),
-            warnings=list(dict.fromkeys(line for piece in pieces for line in piece.warnings)),
+            warnings=list(dict.fromkeys(line for piece in pieces for line in piece.warnings)) + partial,
         )
 
     def name_faces_within(self, point_sets: Mapping[str, Ints]) -> None:

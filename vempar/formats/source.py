@@ -1,9 +1,10 @@
-"""Get a mesh from whatever the user names: a generator, a file, or a folder of pieces."""
+"""Get a mesh from whatever the user names: a generator, a file, a folder of pieces, or a dataset."""
 
 from __future__ import annotations
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from vempar.mesh.distribute import on_communicator
 from vempar.mesh.generators import GENERATORS, generate
 from vempar.mesh.mesh import Mesh
 from vempar.partition import Communicator, communicator
+from vempar.runtime.errors import InputError
 from vempar.runtime.warnings import warn
 
 
@@ -24,17 +26,56 @@ def is_generated(source: str | Path) -> bool:
     return bool(resembles) and not os.path.lexists(source)
 
 
-def load_mesh(source: str | Path, *, seed: int = 0, comm: Any = None) -> Mesh:
-    """Generate or read a mesh. Collective: `comm` is an mpi4py communicator, by default that of all ranks.
+def is_named(source: Any) -> bool:
+    """Whether this is a path or a generator, and not an object that holds a mesh."""
+    return isinstance(source, str | os.PathLike)
+
+
+def load_mesh(source: Any, *, seed: int = 0, comm: Any = None) -> Mesh:
+    """Generate, read or convert a mesh. Collective.
 
     Generated meshes and the pieces that `vempar partition` wrote are loaded by all ranks together. Any other
     file is read by rank 0, which holds all its cells until they are distributed.
+
+    Args:
+        source: a generator such as "cube:4", a path, a PyVista or VTK dataset, or a `meshio.Mesh`.
+            Rank 0's is used, so the other ranks may pass None.
+        seed: chooses among the random meshes.
+        comm: an mpi4py communicator, by default that of all ranks.
     """
     comm = communicator(comm)
-    generated = comm.broadcast(is_generated(source))
-    mesh = generate(str(source), seed, comm) if generated else _read(Path(source), comm)
+    name, generated = comm.broadcast(
+        (os.fsdecode(source), is_generated(source)) if is_named(source) else (None, False)
+    )
+    if name is None:
+        with comm.agree():
+            converted = _convert(source) if comm.rank == 0 else None
+        mesh = on_communicator(converted, comm)
+    else:
+        mesh = generate(name, seed, comm) if generated else _read(Path(name), comm)
+    # Pieces that had to be checked again repeat the warnings in their index.
+    mesh = replace(mesh, warnings=tuple(dict.fromkeys(mesh.warnings)))
     warn(mesh.warnings, comm.rank)
     return mesh
+
+
+def _convert(source: Any) -> Mesh:
+    from vempar.formats.meshio import convert_meshio
+    from vempar.formats.vtk_dataset import datasets, is_vtk_object
+    from vempar.formats.vtk_grid import convert_datasets
+
+    if is_vtk_object(source):
+        raw = convert_datasets(list(datasets(source)))
+    elif hasattr(source, "cell_sets"):
+        raw = convert_meshio(source)
+    else:
+        raise InputError(
+            "a mesh is a path, a generator such as 'cube:4', a PyVista or VTK dataset or a meshio.Mesh, "
+            f"not {type(source).__name__}"
+        )
+    if not len(raw.cells):
+        raise InputError(f"this {type(source).__name__} has no 3D cells, and vempar needs a volume mesh")
+    return raw.build()
 
 
 def _read(path: Path, comm: Communicator) -> Mesh:

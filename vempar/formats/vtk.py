@@ -2,135 +2,153 @@
 
 from __future__ import annotations
 
+import glob
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 from vempar.formats.isolation import isolated
-from vempar.formats.numbers import cut_short
-from vempar.formats.paths import head, naming, plain_bytes, scratch_file
+from vempar.formats.paths import extension, head, naming, plain_bytes, scratch_file
 from vempar.formats.raw import RawMesh
+from vempar.formats.vtk_dataset import Dataset, datasets
+from vempar.formats.vtk_geometry import Lattice
+from vempar.formats.vtk_index import PieceIndex
+from vempar.formats.vtk_markup import piece_extents, prepared_legacy, prepared_xml
 from vempar.runtime.errors import InputError
+from vempar.runtime.files import check_unpacked_size
 
 _GRIDS = ("UnstructuredGrid", "StructuredGrid", "RectilinearGrid", "ImageData")
 _XML_TYPE = r"<VTKFile[^>]*?\stype\s*=\s*[\"'](\w+)"
 _XML_DECLARATION = re.compile(rb"\A\s*<\?xml[^>]*\?>")
-_XML_COUNT = re.compile(rb"NumberOf(Points|Cells|Tuples)\s*=\s*[\"']\s*(\d{1,30})")
-_LEGACY_COUNT = re.compile(rb"\n(POINTS|CELLS(?: +\d+)?|CELL_TYPES|CELL_DATA|POINT_DATA) +(\d{1,30})")
-_ASCII_TYPES = re.compile(rb"<DataArray(?=[^>]*Name=.types[\"'])(?=[^>]*format=.ascii)[^>]*>([^<]*)")
-_BEST_COMPRESSION = 1000  # numbers in a byte
 _HDF5 = b"\x89HDF"
 
 
 def read_vtk(path: Path) -> RawMesh:
     kind = re.search(_XML_TYPE, head(path))
-    return read_pieces(piece_paths(path) if kind and kind[1][1:] in _GRIDS else [path])
+    if not kind or kind[1][1:] not in _GRIDS:
+        return read_pieces([path])
+    index = PieceIndex(path)
+    raw = read_pieces(index.paths, index)
+    raw.warnings += index.warnings
+    return raw
 
 
-def piece_paths(path: Path) -> list[Path]:
-    """The files that a .pvtu, or another parallel VTK file, lists."""
-    with naming(path):
-        try:
-            pieces = list(
-                ElementTree.fromstring(plain_bytes(path).decode(errors="replace").strip()).iter("Piece")
-            )
-        except ElementTree.ParseError as error:
-            raise InputError(f"the file is damaged or cut short ({error})") from None
-        paths = [path.parent / piece.get("Source", "").replace("\\", "/") for piece in pieces]
-        for number, piece in enumerate(paths):
-            if not piece.is_file():
-                raise InputError(f"{path}: piece {number}, {piece}, is missing")
-        return paths
-
-
-def read_pieces(paths: Sequence[Path]) -> RawMesh:
+def read_pieces(paths: Sequence[Path], index: PieceIndex | None = None) -> RawMesh:
     """These files side by side, without their ghost cells."""
-    if not paths:
-        return RawMesh.concatenate([])
-    return isolated(parse_pieces, paths, size=sum(path.stat().st_size for path in paths))
+    # Imported late, because the process that runs VTK has no use for it.
+    from vempar.formats.vtk_grid import convert_datasets
+
+    pieces = isolated(load_datasets, paths, size=sum(map(_stored_size, paths))) if paths else []
+    if index:
+        index.place(pieces)
+    with naming(paths[0]) if len(paths) == 1 else nullcontext():
+        return convert_datasets(pieces)
 
 
-def parse_pieces(paths: Sequence[Path]) -> RawMesh:
-    from vempar.formats.vtk_grid import convert_grid
-
-    pieces = []
+def load_datasets(paths: Sequence[Path]) -> list[Dataset]:
+    """Each piece in these files. This loads VTK, which a damaged file may crash."""
+    pieces: list[Dataset] = []
     for path in paths:
         with naming(path):
-            pieces += [convert_grid(grid) for grid in _grids(path)]
-    return RawMesh.concatenate(pieces)
+            data = plain_bytes(path)
+            if data.startswith(_HDF5):
+                pieces += _load_hdf(path, data)
+                continue
+            data = _XML_DECLARATION.sub(b"", data).lstrip()  # It may name an encoding that is UTF-8 by now.
+            if kind := re.search(_XML_TYPE.encode(), data[: 2**16]):
+                pieces += _load_xml(kind[1].decode(), data, path.stat().st_size)
+            else:
+                pieces += _load_legacy(data)
+    return pieces
 
 
-def _grids(path: Path) -> Iterator[Any]:
-    """Each piece in one file. They are read one by one, because VTK would hide which points are whose."""
-    data = _XML_DECLARATION.sub(b"", plain_bytes(path))  # it may name an encoding that is UTF-8 by now
-    reader = _reader_for(data)
-    with scratch_file("mesh", data if data.startswith(_HDF5) else data.lstrip()) as copy:
-        del data
+def _stored_size(path: Path) -> int:
+    """With the files beside it in which VTKHDF may keep its blocks and partitions."""
+    others = path.parent.glob(f"{glob.escape(path.stem)}_*.vtkhdf") if extension(path) == ".vtkhdf" else ()
+    return sum(file.stat().st_size for file in (path, *others))
+
+
+def _load_xml(kind: str, data: bytes, file_size: int) -> list[Dataset]:
+    """Piece by piece, because VTK would hide which points are whose, and refuse pieces that leave gaps."""
+    from vtkmodules import vtkIOXML
+
+    if kind not in _GRIDS:
+        raise InputError(
+            f"VTK's {kind} is no volume mesh in one block: give the file of the volume, or in ParaView "
+            "Merge Blocks and save as .vtu"
+        )
+    reader, pieces = getattr(vtkIOXML, f"vtkXML{kind}Reader")(), []
+    with scratch_file("mesh", prepared_xml(data, file_size)) as copy:
         reader.SetFileName(str(copy))
         with _complaints_raised():
             reader.UpdateInformation()
-        pieces = reader.GetNumberOfPieces() if reader.IsA("vtkXMLUnstructuredGridReader") else 1
-        for piece in range(pieces):
+        extents = [] if kind == "UnstructuredGrid" else piece_extents(data)
+        count = reader.GetNumberOfPieces() if kind == "UnstructuredGrid" else len(extents)
+        for piece in range(count):
             with _complaints_raised():
-                reader.UpdatePiece(piece, pieces, 0)
-            yield from _leaves(reader.GetOutputDataObject(0))
+                if extents:
+                    reader.UpdateExtent(extents[piece].tolist())
+                else:
+                    reader.UpdatePiece(piece, count, 0)
+            pieces += _output(reader)
+    for dataset in pieces if len(extents) > 1 else ():
+        if isinstance(dataset.geometry, Lattice):
+            dataset.geometry.is_piece = True
+    return pieces
 
 
-def _reader_for(data: bytes) -> Any:
-    if data.startswith(_HDF5):
-        from vtkmodules.vtkIOHDF import vtkHDFReader
-
-        return vtkHDFReader()
-    if kind := re.search(_XML_TYPE.encode(), data[: 2**16]):
-        from vtkmodules import vtkIOXML
-
-        if (name := kind[1].decode()) not in _GRIDS:
-            raise InputError(f"VTK's {name} is no volume mesh; in ParaView, Merge Blocks and save as .vtu")
-        markup = data.partition(b"<AppendedData")[0]
-        _check_counts(_XML_COUNT, markup, len(data) * (_BEST_COMPRESSION if b"compressor" in markup else 1))
-        _check_ascii_types(markup)
-        if data.rfind(b"</VTKFile") < 0:
-            raise InputError("the file is cut short: it does not end with </VTKFile>")
-        return getattr(vtkIOXML, f"vtkXML{name}Reader")()
-    if not data[: 2**10].lstrip().lower().startswith(b"# vtk"):
+def _load_legacy(data: bytes) -> list[Dataset]:
+    if data[:5].lower() != b"# vtk":
         raise InputError('not a VTK file: it starts with neither <VTKFile> nor "# vtk DataFile"')
-    from vtkmodules.vtkIOLegacy import vtkDataSetReader
+    from vtkmodules.vtkIOLegacy import vtkGenericDataObjectReader
 
-    _check_counts(_LEGACY_COUNT, data, len(data))
-    reader = vtkDataSetReader()
-    for arrays in ("Scalars", "Vectors", "Normals", "Tensors", "Fields"):
+    reader = vtkGenericDataObjectReader()
+    for arrays in ("Scalars", "ColorScalars", "Vectors", "Normals", "Tensors", "TCoords", "Fields"):
         getattr(reader, f"ReadAll{arrays}On")()
-    return reader
+    with scratch_file("mesh", prepared_legacy(data)) as copy, _complaints_raised():
+        reader.SetFileName(str(copy))
+        reader.Update()
+    return _output(reader)
 
 
-def _check_counts(pattern: re.Pattern[bytes], data: bytes, most: int) -> None:
-    for what, count in pattern.findall(data):
-        if int(count) > most:
-            raise cut_short(int(count), f"entries of {what.split()[0].decode()}")
+def _load_hdf(path: Path, data: bytes) -> list[Dataset]:
+    from vtkmodules.vtkIOHDF import vtkHDFReader
+
+    reader = vtkHDFReader()
+    # In its own folder if it can be, where its links to other files hold.
+    with nullcontext(path) if len(data) == path.stat().st_size else scratch_file("mesh", data) as file:
+        check_unpacked_size(_hdf_contents(file), path.stat().st_size)
+        with _complaints_raised():
+            reader.SetFileName(str(file))
+            reader.Update()
+    pieces = _output(reader)
+    for dataset in pieces:
+        dataset.time_steps = reader.GetNumberOfSteps()
+    return pieces
 
 
-def _check_ascii_types(markup: bytes) -> None:
-    """VTK takes NumberOfCells at its word, and would drop the cells beyond it."""
-    declared = sum(int(count) for what, count in _XML_COUNT.findall(markup) if what == b"Cells")
-    cells = (part.partition(b"</Cells>")[0] for part in markup.split(b"<Cells>")[1:])
-    listed = sum(len(values.split()) for part in cells for values in _ASCII_TYPES.findall(part))
-    if listed > declared:
-        raise InputError(f"NumberOfCells gives a count of {declared}, but {listed} cells are listed")
+def _hdf_contents(path: Path) -> int:
+    """The bytes in the file's own arrays, or 0 without h5py: the limit on the reader's memory remains."""
+    sizes = []
+
+    def measure(_: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset) and not item.is_virtual:
+            sizes.append(item.nbytes)
+
+    with suppress(ImportError, OSError):
+        import h5py
+
+        with h5py.File(path) as file:
+            file.visititems(measure)
+    return sum(sizes)
 
 
-def _leaves(data: Any) -> Iterator[Any]:
-    if data is None:
+def _output(reader: Any) -> list[Dataset]:
+    if (data := reader.GetOutputDataObject(0)) is None:
         raise InputError("the file holds no grid")
-    if not data.IsA("vtkCompositeDataSet"):
-        yield data
-        return
-    leaves = data.NewIterator()
-    while not leaves.IsDoneWithTraversal():
-        yield leaves.GetCurrentDataObject()
-        leaves.GoToNextItem()
+    return list(datasets(data))
 
 
 @contextmanager

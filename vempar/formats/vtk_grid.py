@@ -1,19 +1,26 @@
-"""A grid that VTK has read, as raw arrays. VTK has checked no index in it."""
+"""Make one raw mesh of VTK's datasets, with the names that their tags, labels and blocks give."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from vempar.formats import names
-from vempar.formats.elements import Elements
+from vempar.formats.elements import TAG_ARRAYS, Elements
 from vempar.formats.numbers import Numbers
-from vempar.formats.raw import Index, RawMesh, from_base, members_by_tag
+from vempar.formats.raw import Index, RawMesh, members_by_tag
+from vempar.formats.vtk_dataset import Dataset
+from vempar.formats.vtk_geometry import Lattice, Unstructured
+from vempar.partition.memory import host_memory
 from vempar.runtime.arrays import Bools, Ints, Ragged
 from vempar.runtime.errors import InputError
+
+MAX_LABELS = 10_000
+_BYTES_PER_GRID_CELL = 1500  # The least that checking and repairing a hexahedron takes at its peak.
 
 # VTK's cell types, of first order, quadratic, Lagrange and Bezier. Corners always come first.
 _TYPES = {
@@ -26,134 +33,157 @@ _TYPES = {
     "hexa_prism": (16,),
     "triangle": (5, 22, 34, 69, 76),
     "quad": (8, 9, 23, 28, 30, 70, 77),
-    "polygon": (7,),
+    "polygon": (7, 36),
 }
 _SHAPES = {kind: shape for shape, kinds in _TYPES.items() for kind in kinds}
-_POLYHEDRON = 42
-_IGNORED = (0, 1, 2, 3, 4, 6, 21, 35, 36, 68, 75)  # Points, curves, strips and curved polygons.
-_GHOSTS, _NOT_A_CELL = "vtkGhostType", 1 | 8 | 32  # Duplicate, refined or hidden.
-_ID_ARRAYS = (names.POINT_IDS, "GlobalNodeId", "GlobalNodeID", "GlobalIds", "GLOBAL_IDS_POINTS", "GLOBAL_ID")
+_STRIP, _QUADRATIC_POLYGON, _CONVEX_POINT_SET, _POLYHEDRON = 6, 36, 41, 42
+_POINTS_AND_CURVES = (0, 1, 2, 3, 4, 21, 35, 68, 75)
 
 
-def convert_grid(grid: Any) -> RawMesh:
-    grid = _unstructured(grid)
-    points = vtk_to_numpy(grid.GetPoints().GetData()) if grid.GetNumberOfPoints() else np.empty((0, 3), "f4")
-    elements = Elements(points.astype(np.float32 if points.dtype == np.float32 else float))
-    arrays = _arrays(grid.GetCellData(), grid.GetNumberOfCells())
-    ghosts = arrays.pop(_GHOSTS, np.zeros(grid.GetNumberOfCells())).astype(int)
-    if grid.GetNumberOfCells():
-        _add_cells(elements, grid, ghosts & _NOT_A_CELL == 0)
-    elements.data = arrays
-    fields = _arrays(grid.GetFieldData())
-    if names.FORMAT_KEY not in fields:
+def convert_datasets(datasets: Sequence[Dataset]) -> RawMesh:
+    """The pieces side by side, without their ghost and blanked cells."""
+    lattices = [data.geometry for data in datasets if isinstance(data.geometry, Lattice)]
+    _check_size(lattices)
+    if len(lattices) == len(datasets) > 1 and all(lattice.is_piece for lattice in lattices):
+        _mark_overlaps(datasets, lattices)
+    tagged = any(array.any() for data in datasets for array in _tag_arrays(data))
+    return RawMesh.concatenate([_convert(data, tagged) for data in datasets])
+
+
+def _check_size(lattices: list[Lattice]) -> None:
+    """A few bytes can describe a structured grid of any size."""
+    cells = sum(math.prod(lattice.shape) for lattice in lattices)
+    if cells * _BYTES_PER_GRID_CELL > (memory := host_memory()):
+        raise InputError(
+            f"the grid has {cells:,} cells, and the limit is {int(memory / _BYTES_PER_GRID_CELL):,} in the "
+            f"{memory / 2**30:.1f} GiB of this host's memory: crop or resample it"
+        )
+
+
+def _mark_overlaps(datasets: Sequence[Dataset], lattices: list[Lattice]) -> None:
+    """Pieces of a structured grid may overlap without a mask. Make ghosts of all but a cell's first copy."""
+    indices = [lattice.cell_indices() for lattice in lattices]
+    ghosts = np.concatenate(
+        [
+            np.zeros(len(rows), bool) if data.ghost_cells is None else data.ghost_cells[: len(rows)]
+            for data, rows in zip(datasets, indices, strict=True)
+        ]
+    )
+    rows = np.concatenate(indices)
+    order = np.lexsort((ghosts, *rows.T))
+    ghosts[order[1:]] |= (rows[order[1:]] == rows[order[:-1]]).all(axis=1)
+    for data, mask in zip(datasets, np.split(ghosts, np.cumsum(list(map(len, indices)))), strict=False):
+        data.ghost_cells = mask
+
+
+def _tag_arrays(data: Dataset) -> list[NDArray[Any]]:
+    """The array that names regions and boundaries, if there is one."""
+    arrays = {name.lower(): array for name, array in data.cell_data.items() if array.size == len(array)}
+    tags = [arrays[name] for name in TAG_ARRAYS if name in arrays][:1]
+    return [array for array in tags if np.array_equal(array, np.rint(array))]
+
+
+def _convert(data: Dataset, tagged: bool) -> RawMesh:
+    """`tagged` says that some piece has a tag other than 0, which makes 0 a tag in all pieces."""
+    grid = data.geometry.unstructured() if isinstance(data.geometry, Lattice) else data.geometry
+    if not len(grid.nodes):
+        return RawMesh.concatenate([])
+    elements = Elements(grid.points)
+    places = elements.reserve(len(grid.nodes))
+    kept = _kept_cells(data, grid)
+    _add_cells(elements, grid, places[kept])
+    elements.data = dict(data.cell_data)
+    is_ours = names.FORMAT_KEY in data.field_data
+    if not is_ours:
         elements.name_by_tags()
+        elements.groups += [("0", places) for tags in _tag_arrays(data) if tagged and not tags.any()]
+    elements.groups += [(name, places) for name in data.blocks]
+    warnings = _name_by_labels(elements, data.cell_labels)
     raw = elements.raw_mesh()
-    raw.point_ids = _point_ids(grid)
-    if names.FORMAT_KEY in fields:
-        _restore_names(raw, fields)
+    raw.warnings += warnings
+    raw.point_ids = data.point_ids
+    if data.time_steps > 1:
+        raw.notes.append(f"the first of {data.time_steps} time steps was read")
+    if not kept.all():
+        raw.notes.append("ghost and blanked cells were left out")
+    if is_ours:
+        _restore_names(raw, data.field_data)
+    else:
+        _report_point_arrays(raw, data)
     return raw
 
 
-def _unstructured(grid: Any) -> Any:
-    if grid.IsA("vtkUnstructuredGrid"):
-        return grid
-    if grid.IsA("vtkPolyData"):
-        raise InputError("POLYDATA is a surface, and vempar needs a 3D mesh of its inside")
-    from vtkmodules.vtkFiltersCore import vtkAppendFilter
-
-    np.empty((grid.GetNumberOfCells(), 8), np.int64)  # Too large a grid raises here, where VTK would crash.
-    converter = vtkAppendFilter()
-    converter.AddInputData(grid)
-    converter.Update()
-    return converter.GetOutput()
+def _kept_cells(data: Dataset, grid: Unstructured) -> Bools:
+    kept = np.ones(len(grid.nodes), bool) if data.ghost_cells is None else ~data.ghost_cells
+    if data.hidden_points is not None:
+        kept &= grid.nodes.sum(data.hidden_points[grid.nodes.values].astype(int)) == 0
+    return kept
 
 
-def _arrays(attributes: Any, length: int | None = None) -> dict[str, NDArray[Any]]:
-    """The named numeric arrays, copied out of VTK's memory."""
-    found = (attributes.GetArray(k) for k in range(attributes.GetNumberOfArrays()))
-    arrays = {
-        _text(array.GetName()): vtk_to_numpy(array).copy()
-        for array in found
-        if array is not None and array.GetName() and not array.IsA("vtkBitArray")
-    }
-    for name, array in arrays.items():
-        if length is not None and len(array) != length:
-            raise InputError(f"array {name!r} has {len(array)} values where {length} are needed")
-    return arrays
-
-
-def _text(name: str | bytes) -> str:
-    return name if isinstance(name, str) else name.decode("latin-1")
-
-
-def _rows(cell_array: Any, count: int, what: str) -> Ragged:
-    """A vtkCellArray whose values must be below `count`."""
-    offsets = vtk_to_numpy(cell_array.GetOffsetsArray()).astype(np.int64)
-    values = vtk_to_numpy(cell_array.GetConnectivityArray()).astype(np.int64)
-    if offsets[0] or offsets[-1] != len(values) or (np.diff(offsets) < 0).any():
-        raise InputError(f"the offsets do not match the lists of {what}s")
-    return from_base(Ragged(offsets, values), 0, count, what)
-
-
-def _add_cells(elements: Elements, grid: Any, kept: Bools) -> None:
-    elements.reserve(len(kept))
-    nodes = _rows(grid.GetCells(), len(elements.points), "point")
-    types = _cell_types(grid)
-    if len(types) != len(nodes):
-        raise InputError(f"there are {len(types)} cell types for {len(nodes)} cells: is the file cut short?")
-    kept_places = np.flatnonzero(kept)
-    for kind, members in members_by_tag(types[kept]).items():
-        places = kept_places[members]
+def _add_cells(elements: Elements, grid: Unstructured, kept: Ints) -> None:
+    for kind, members in members_by_tag(grid.types[kept]).items():
+        places = kept[members]
         if kind == _POLYHEDRON:
-            _add_polyhedra(elements, grid, places)
+            if len(grid.cell_faces) <= places[-1]:
+                raise InputError(f"cell {places[-1]} is a polyhedron, but its faces are missing")
+            elements.add_polyhedra(grid.faces, grid.cell_faces.take(places), places)
         elif kind in _SHAPES:
-            for count, alike in members_by_tag(nodes.counts[places]).items():
-                table = nodes.take(places[alike]).values.reshape(len(alike), count)
-                elements.add(_SHAPES[kind], table, places[alike])
-        elif kind not in _IGNORED:
-            raise InputError(f"cell {places[0]} has VTK's type {kind}, which is not supported")
+            for count, alike in members_by_tag(grid.nodes.counts[places]).items():
+                table = grid.nodes.take(places[alike]).values.reshape(len(alike), count)
+                corners = table[:, : count // 2] if kind == _QUADRATIC_POLYGON else table
+                elements.add(_SHAPES[kind], corners, places[alike])
+        elif kind == _STRIP:
+            elements.notes.append("triangle strips were left out: only other surface cells name boundaries")
+        elif kind not in _POINTS_AND_CURVES:
+            advice = ": write it as a polyhedron, with its faces" * (kind == _CONVEX_POINT_SET)
+            raise InputError(f"cell {places[0]} has VTK's type {kind}, which is not supported{advice}")
 
 
-def _cell_types(grid: Any) -> Ints:
-    try:
-        types = grid.GetCellTypes()
-    except TypeError:  # Before VTK 9.6.
-        types = grid.GetCellTypesArray()
-    return np.empty(0, int) if types is None else vtk_to_numpy(types)
+def _name_by_labels(elements: Elements, labels: dict[str, NDArray[Any]]) -> list[str]:
+    """Group the elements by each array of strings. Returns a warning for each that has too many."""
+    warnings = []
+    for array, strings in labels.items():
+        distinct, numbers = np.unique(strings, return_inverse=True)
+        if len(distinct) > MAX_LABELS:
+            warnings.append(f"the cell array {array!r} was not read: it has more than {MAX_LABELS:,} strings")
+            continue
+        prefix = f"{array}:" if len(labels) > 1 else ""
+        groups = members_by_tag(numbers).items()
+        elements.groups += [(prefix + distinct[k], places) for k, places in groups if distinct[k]]
+    return warnings
 
 
-def _add_polyhedra(elements: Elements, grid: Any, places: Ints) -> None:
-    locations = grid.GetPolyhedronFaceLocations()
-    if locations is None or locations.GetNumberOfCells() <= places[-1]:
-        raise InputError(f"cell {places[-1]} is a polyhedron, but its faces are missing")
-    faces = _rows(grid.GetPolyhedronFaces(), len(elements.points), "point")
-    elements.add_polyhedra(faces, _rows(locations, len(faces), "face").take(places), places)
-
-
-def _point_ids(grid: Any) -> Ints | None:
-    data = grid.GetPointData()
-    for array in (data.GetGlobalIds(), *map(data.GetArray, _ID_ARRAYS)):
-        if array is not None and (ids := vtk_to_numpy(array)).shape == (grid.GetNumberOfPoints(),):
-            return ids.astype(np.int64)
-    return None
+def _report_point_arrays(raw: RawMesh, data: Dataset) -> None:
+    """On a structured grid with no cell arrays they are the material, and elsewhere most likely results."""
+    if not data.point_arrays:
+        return
+    listed = ", ".join(map(repr, data.point_arrays))
+    if isinstance(data.geometry, Lattice) and not data.cell_data and not data.cell_labels:
+        raw.warnings.append(
+            f"the grid has values only on its points ({listed}), and they were not read: coefficients and "
+            "regions need cell arrays, as from Point Data to Cell Data in ParaView"
+        )
+    else:
+        raw.notes.append(f"arrays on the points were not read: {listed}")
 
 
 def _restore_names(raw: RawMesh, fields: dict[str, NDArray[Any]]) -> None:
     """Attach what vempar wrote as field data to those faces and cells that this piece has."""
-    names.check_version(fields[names.FORMAT_KEY].ravel().tolist()[0])
+    names.check_version(next(iter(fields[names.FORMAT_KEY].ravel().tolist()), None))
     raw.cell_ids = raw.cell_data.pop(names.CELL_IDS, None)
-    point_ids = np.empty(0, int) if raw.point_ids is None else raw.point_ids
-    cell_ids = np.empty(0, int) if raw.cell_ids is None else raw.cell_ids
-    points, cell_index = Index(point_ids), Index(cell_ids)
     loops, first = [raw.faces], len(raw.faces)
+    points = Index(np.empty(0, int) if raw.point_ids is None else raw.point_ids)
     for key, values in fields.items():
-        if key.startswith(names.REGION):
-            cells = cell_index.find(values)
-            raw.regions[key.removeprefix(names.REGION)] = cells[cells >= 0]
-        elif key.startswith(names.BOUNDARY):
-            faces = Numbers(values).lists_to_end("faces of a boundary")
+        if key.startswith(names.REGION) and raw.cell_ids is not None:
+            # Cells that a filter has cut up share an id.
+            raw.regions[key.removeprefix(names.REGION)] = np.flatnonzero(np.isin(raw.cell_ids, values))
+        elif key.startswith(names.BOUNDARY) and raw.point_ids is not None:
+            faces = Numbers(values.ravel()).lists_to_end("faces of a boundary")
             faces = faces.with_values(points.find(faces.values))
             loops.append(faces.take(np.flatnonzero(faces.sum((faces.values < 0).astype(int)) == 0)))
             raw.boundaries[key.removeprefix(names.BOUNDARY)] = first + np.arange(len(loops[-1]))
             first += len(loops[-1])
+        elif key.startswith((names.REGION, names.BOUNDARY)):
+            ids = names.CELL_IDS if key.startswith(names.REGION) else names.POINT_IDS
+            raw.warnings.append(f"the {key.replace(':', ' ', 1)} was lost, since the array {ids} is gone")
     raw.faces = Ragged.concatenate(loops)

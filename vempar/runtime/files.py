@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import gzip
+import io
 import json
 import os
 import secrets
@@ -23,6 +24,10 @@ _MARKED_ENCODINGS = {
 }
 _GZIP_MAGIC = b"\x1f\x8b"
 
+# Meshes shrink 3 to 30 times when they are compressed, and a run of one byte 1000 times.
+ALWAYS_UNPACKED, MAX_UNPACKED_RATIO = 256 * 2**20, 100
+_CHUNK_BYTES = 2**22
+
 MAX_DEPTH = 32
 TOO_DEEP = f"it is nested too deeply: the limit is {MAX_DEPTH} levels"
 _AS_SQUARE = bytes.maketrans(b"{}", b"[]")
@@ -33,11 +38,39 @@ def read_bytes(path: str | Path) -> bytes:
     """A file's content, unpacked if it is gzipped."""
     try:
         data = Path(path).read_bytes()
-        return gzip.decompress(data) if data.startswith(_GZIP_MAGIC) else data
+        return _gunzip(data) if data.startswith(_GZIP_MAGIC) else data
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip data are damaged or cut short ({error})") from error
     except OSError as error:
         raise InputError(f"cannot read {path}: {_reason(error)}") from error
+
+
+def check_unpacked_size(unpacked: int, packed: int) -> None:
+    """Refuse a file of `packed` bytes that unpacks to `unpacked`, if that is out of proportion."""
+    if unpacked > max(ALWAYS_UNPACKED, MAX_UNPACKED_RATIO * packed):
+        raise InputError(
+            f"its {packed:,} bytes unpack to more than the limit, which is {MAX_UNPACKED_RATIO} times a "
+            f"file's size or {ALWAYS_UNPACKED // 2**20} MiB if that is more. "
+            "A sound file of this kind must be stored uncompressed"
+        )
+
+
+def _gunzip(data: bytes) -> bytes:
+    """Large content is measured before it is kept, so that a refusal takes little memory."""
+    chunks, size = [], 0
+    with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            size += len(chunk)
+            check_unpacked_size(size, len(data))
+            if size <= ALWAYS_UNPACKED:
+                chunks.append(chunk)
+        if size <= ALWAYS_UNPACKED:
+            return b"".join(chunks)
+        chunks.clear()
+        file.seek(0)
+        return file.read(size)
 
 
 def read_text(path: str | Path) -> str:
