@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.partition.communicators import Communicator
+from vempar.partition.communicators import Communicator, SerialCommunicator
+from vempar.partition.route import Route
 
 _COORDINATE_BITS = 21
 _DIGIT_BITS = 7
@@ -22,9 +23,24 @@ def bisect(
     """The part (n,) of each of the points (n, 3), for any number of parts. Collective.
 
     Every cut misses its share of the weight by at most half a point's. Points that lie on a cut are
-    divided by their distinct ids (n,), which are below 2**42. No point leaves its rank meanwhile.
+    divided by their distinct ids (n,), which are below 2**42.
+
+    After a cut, each side's points move to a share of the ranks, which goes on by itself. So a rank takes
+    part in about log2(ranks) shared cuts, of some 10 kB each, and makes the remaining cuts alone.
     """
-    id_bits = int(comm.max(ids.max(initial=0))).bit_length()
+    return _bisect(comm, points, weights, ids, parts, int(comm.max(ids.max(initial=0))).bit_length())
+
+
+def _bisect(
+    comm: Communicator,
+    points: NDArray[Any],
+    weights: NDArray[Any],
+    ids: NDArray[Any],
+    parts: int,
+    id_bits: int,
+) -> NDArray[np.int64]:
+    if comm.size == 1:
+        comm = SerialCommunicator()  # whose reductions do not pass through MPI
     groups, sizes = np.zeros(len(points), np.int64), np.array([parts])
     while sizes.max() > 1:
         lower_sizes = sizes // 2
@@ -32,7 +48,24 @@ def bisect(
         upper = _above_cut(comm, keys, _COORDINATE_BITS + id_bits, weights, groups, lower_sizes / sizes)
         groups = 2 * groups + upper
         sizes = np.column_stack([lower_sizes, sizes - lower_sizes]).ravel()
+        if comm.size > 1 and parts > 2:
+            lower_ranks = max(1, comm.size * int(sizes[0]) // parts)
+            route, side = _to_own_side(comm, upper, lower_ranks), int(comm.rank >= lower_ranks)
+            points, weights, ids = (route.send(rows) for rows in (points, weights, ids))
+            with comm.split(side) as half:
+                found = _bisect(half, points, weights, ids, int(sizes[side]), id_bits)
+            return route.reply(found + side * sizes[0])
     return (np.cumsum(sizes) - sizes)[groups]
+
+
+def _to_own_side(comm: Communicator, upper: NDArray[np.bool_], lower_ranks: int) -> Route:
+    """Spread the points below a cut evenly over the first `lower_ranks` ranks, and the rest over the rest."""
+    destinations = np.empty(len(upper), np.int64)
+    for chosen, first, ranks in (~upper, 0, lower_ranks), (upper, lower_ranks, comm.size - lower_ranks):
+        count = np.count_nonzero(chosen)
+        places = comm.exscan(count) + np.arange(count)
+        destinations[chosen] = first + places * ranks // max(comm.sum(count), 1)
+    return Route(comm, destinations)
 
 
 def _along_longest_side(

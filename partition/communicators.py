@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 import pickle
+import sys
 import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from vempar.partition.scalars import reduce_scalar
 
 T = TypeVar("T")
 
@@ -59,10 +62,21 @@ class Communicator(ABC):
         """
 
     @abstractmethod
+    def split(self, colour: int) -> AbstractContextManager[Communicator]:
+        """The ranks that give the same colour, in their order here, for the length of a `with` block."""
+
+    @abstractmethod
+    def sum_on_host(self, value: Any) -> Any:
+        """As `sum`, over those ranks that share this one's memory."""
+
+    @abstractmethod
     def _reduce(self, value: Any, operation: str) -> Any: ...
 
     def sum(self, value: Any) -> Any:
-        """Of a scalar, or entry by entry of an array that has one shape and type on all ranks."""
+        """Of a scalar, or entry by entry of an array that has one shape and type on all ranks.
+
+        Scalars may differ in type between ranks. Their integers stay exact, and a NaN is never dropped.
+        """
         return self._reduce(value, "SUM")
 
     def max(self, value: Any) -> Any:
@@ -86,8 +100,9 @@ class Communicator(ABC):
         received = self.transpose(sent)
         packets = self.exchange(np.frombuffer(packed, np.uint8).reshape(-1, _PACKET_BYTES), sent, received)
         del packed
-        by_rank = np.split(packets, np.cumsum(received)[:-1])
-        came = {rank: pickle.loads(data.data) for rank, data in enumerate(by_rank) if len(data)} | kept
+        senders = np.flatnonzero(received)
+        pieces = np.split(packets, np.cumsum(received[senders]))[:-1]
+        came = {int(rank): pickle.loads(data.data) for rank, data in zip(senders, pieces, strict=True)} | kept
         return [came[rank] for rank in sorted(came)]
 
     @contextmanager
@@ -109,10 +124,11 @@ class Communicator(ABC):
 
 def _portable(error: Exception, rank: int) -> Exception:
     """A copy that survives pickling and remembers where it was raised."""
-    try:
-        copy = pickle.loads(pickle.dumps(error))
-    except Exception:
-        copy = RuntimeError(f"{type(error).__name__}: {error}")
+    copy: Exception = RuntimeError(f"{type(error).__name__}: {error}")
+    # Pickle would import the error's module, and `handover` takes an import of PETSc for a collective start.
+    if type(error).__module__ in sys.modules:
+        with suppress(Exception):
+            copy = pickle.loads(pickle.dumps(error))
     copy.add_note(f"Raised on rank {rank}:\n{''.join(traceback.format_tb(error.__traceback__)).rstrip()}")
     return copy
 
@@ -138,6 +154,12 @@ class SerialCommunicator(Communicator):
     def exchange(self, rows: NDArray[Any], sent: NDArray[Any], received: NDArray[Any]) -> NDArray[Any]:
         return rows
 
+    def split(self, colour: int) -> AbstractContextManager[Communicator]:
+        return nullcontext(self)
+
+    def sum_on_host(self, value: Any) -> Any:
+        return self.sum(value)
+
     def _reduce(self, value: Any, operation: str) -> Any:
         return np.array(value) if np.ndim(value) else np.asarray(value).item()
 
@@ -160,7 +182,9 @@ class MpiCommunicator(Communicator):
         return self.mpi.bcast(value, root)
 
     def exscan(self, count: int) -> int:
-        return self.mpi.exscan(int(count)) or 0
+        below = np.zeros(1, np.int64)
+        self.mpi.Exscan(np.array([count], np.int64), below)
+        return int(below[0]) if self.rank else 0  # MPI leaves rank 0's undefined
 
     def transpose(self, counts: NDArray[np.int64]) -> NDArray[np.int64]:
         received = np.empty(self.size, np.int64)
@@ -181,13 +205,26 @@ class MpiCommunicator(Communicator):
         self.bytes_sent += int(sent.sum() - sent[self.rank]) * row_bytes
         return result
 
+    @contextmanager
+    def split(self, colour: int) -> Iterator[Communicator]:
+        part = MpiCommunicator(self.mpi.Split(colour, self.rank))
+        yield part
+        self.bytes_sent += part.bytes_sent
+        part.mpi.Free()  # not after an exception, which the other ranks may not have met
+
+    def sum_on_host(self, value: Any) -> Any:
+        from mpi4py import MPI
+
+        host = self.mpi.Split_type(MPI.COMM_TYPE_SHARED)
+        total = MpiCommunicator(host).sum(value)
+        host.Free()
+        return total
+
     def _reduce(self, value: Any, operation: str) -> Any:
         from mpi4py import MPI
 
         if np.ndim(value) == 0:
-            # Gathered, so that an empty rank's integer 0 may meet floats, and a NaN is never dropped.
-            values = self.allgather(np.asarray(value).item())
-            return sum(values) if operation == "SUM" else getattr(np, operation.lower())(values).item()
+            return reduce_scalar(self.mpi, np.asarray(value).item(), operation)
         given = np.asarray(value)
         result = given.astype(np.int64 if given.dtype == bool else given.dtype, order="C")
         self.mpi.Allreduce(MPI.IN_PLACE, result, getattr(MPI, operation))

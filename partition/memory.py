@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import socket
 from pathlib import Path
 
 from vempar.partition.communicators import Communicator
@@ -12,7 +11,7 @@ from vempar.partition.communicators import Communicator
 
 def total_memory(comm: Communicator) -> float:
     """In bytes, over the hosts of these ranks, or infinity where the system does not tell. Collective."""
-    return sum(dict(comm.allgather((socket.gethostname(), host_memory()))).values())
+    return comm.sum(host_memory() / comm.sum_on_host(1))
 
 
 def host_memory() -> float:

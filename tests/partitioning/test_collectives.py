@@ -24,6 +24,25 @@ def test_reductions(comm):
     assert comm.gather(comm.rank) == (ranks.tolist() if comm.rank == 0 else [])
 
 
+@pytest.mark.parametrize(
+    ("last", "others"),
+    [(0.5, 0), (0, -0.5), (True, False), (2**53 + 1, 1), (-(2**70) - 1, 3), (2**70, 0.5), (-np.inf, 7)],
+)
+def test_scalars_of_mixed_types_reduce_exactly(comm, last, others):
+    values = [others] * (comm.size - 1) + [last]
+    for name, reference in ("sum", sum), ("max", max), ("min", min):
+        result = getattr(comm, name)(values[comm.rank])
+        assert result == reference(values)
+        if isinstance(reference(values), float) or not any(isinstance(value, float) for value in values):
+            assert type(result) is type(reference(values))
+
+
+@pytest.mark.parametrize("name", ["sum", "max", "min"])
+def test_a_nan_on_any_rank_is_kept(comm, name):
+    for rank in range(comm.size):
+        assert np.isnan(getattr(comm, name)(np.nan if comm.rank == rank else 1))
+
+
 def test_deliver_brings_objects_in_the_order_of_their_senders(comm):
     parcels = {rank: (comm.rank, "x" * 300 * rank) for rank in range(comm.rank, comm.size)}
     assert comm.deliver(parcels) == [(rank, "x" * 300 * comm.rank) for rank in range(comm.rank + 1)]

@@ -34,6 +34,8 @@ def examine(comm: Communicator) -> dict[str, Any]:
         faults = find_faults(findings)
     findings = comm.broadcast(findings)
     findings["hosts"] = describe_hosts(comm)
-    findings["faults"] = list(dict.fromkeys(fault for own in comm.allgather(faults) for fault in own))
+    findings["faults"] = comm.broadcast(
+        [*dict.fromkeys(fault for own in comm.gather(faults) for fault in own)]
+    )
     findings["warnings"] = find_warnings(findings)
     return findings

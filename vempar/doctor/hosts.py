@@ -19,14 +19,14 @@ _QUOTA_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
 def describe_hosts(comm: Communicator) -> list[dict[str, Any]]:
     """For each host its name, processor, ranks, and the cores that those ranks may use. Collective."""
     by_host = defaultdict(list)
-    for name, *rest in comm.allgather((platform.node(), _processor(), _allowed_cores(), _core_quota())):
+    for name, *rest in comm.gather((platform.node(), _processor(), _allowed_cores(), _core_quota())):
         by_host[name].append(rest)
     hosts = []
     for name, ranks in by_host.items():
         processors, allowed, quotas = zip(*ranks, strict=True)
         cores = min(len(set().union(*allowed)), *quotas)
         hosts.append({"name": name, "processor": processors[0], "ranks": len(ranks), "cores": cores})
-    return hosts
+    return comm.broadcast(hosts)
 
 
 def is_oversubscribed(hosts: list[dict[str, Any]]) -> bool:
