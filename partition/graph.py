@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vempar.partition.communicators import Communicator
-from vempar.partition.petsc import load_petsc
+from vempar.partition.petsc import call_petsc, load_petsc, no_options
 from vempar.partition.route import Route
+from vempar.partition.scotch import scotch_integer, scotch_parts
 from vempar.partition.sharing import Sharing
 
 _PACKAGES = ("ptscotch", "parmetis")
@@ -62,20 +63,23 @@ def edges_across(comm: Communicator, keys: NDArray[Any], vertices: NDArray[Any])
 def _apply(
     comm: Communicator, offsets: NDArray[Any], columns: NDArray[Any], weights: NDArray[Any], parts: int
 ) -> NDArray[np.int64]:
-    petsc = load_petsc()
+    petsc, package = load_petsc(comm), graph_package()
     group = petsc.COMM_SELF if comm.mpi is None else comm.mpi
+    if package == "ptscotch" and (integer := scotch_integer()) is not None and integer != petsc.IntType:
+        return scotch_parts(comm.mpi or group.tompi4py(), offsets, columns, weights, parts)
     rows = (len(weights), petsc.DECIDE)
     csr = (
         offsets.astype(petsc.IntType),
         columns.astype(petsc.IntType),
         np.ones(len(columns), petsc.ScalarType),
     )
-    with ExitStack() as cleanup:
+    # PETSc reads some of the partitioner's options whatever its prefix.
+    with no_options(), ExitStack() as cleanup:
         graph = petsc.Mat().createAIJ((rows, rows), csr=csr, comm=group)
         cleanup.callback(graph.destroy)
         partitioning = petsc.MatPartitioning().create(group)
         cleanup.callback(partitioning.destroy)
-        partitioning.setType(graph_package())
+        partitioning.setType(package)
         partitioning.setAdjacency(graph)
         _set_parts_and_weights(partitioning, parts, weights)
         result = petsc.IS()
@@ -87,19 +91,13 @@ def _apply(
 def _set_parts_and_weights(partitioning: Any, parts: int, weights: NDArray[Any]) -> None:
     """Call PETSc's C functions, since petsc4py wraps neither."""
     petsc = load_petsc()
-    library = ctypes.CDLL(petsc.__file__)
     integer = np.ctypeslib.as_ctypes_type(np.dtype(petsc.IntType))
     handle = ctypes.c_void_p(partitioning.handle)
-    _check(library.MatPartitioningSetNParts(handle, integer(parts)))
+    call_petsc("MatPartitioningSetNParts", handle, integer(parts))
     if len(weights):
         # PETSc frees the weights, so it must allocate them. This is what PetscMalloc expands to.
         values, copy = weights.astype(petsc.IntType), ctypes.c_void_p()
         size = ctypes.c_size_t(values.nbytes)
-        _check(library.PetscMallocA(1, 0, 0, b"partition_graph", b"graph.py", size, ctypes.byref(copy)))
+        call_petsc("PetscMallocA", 1, 0, 0, b"partition_graph", b"graph.py", size, ctypes.byref(copy))
         ctypes.memmove(copy, values.ctypes.data, values.nbytes)
-        _check(library.MatPartitioningSetVertexWeights(handle, copy))
-
-
-def _check(code: int) -> None:
-    if code:
-        raise load_petsc().Error(code)
+        call_petsc("MatPartitioningSetVertexWeights", handle, copy)

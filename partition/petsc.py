@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
-import sys
+import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from typing import TYPE_CHECKING, Any
+
+from vempar.partition.handover import await_host
+from vempar.partition.mpi import start_mpi
 
 if TYPE_CHECKING:
     from vempar.partition.communicators import Communicator
@@ -14,14 +20,48 @@ def load_petsc(comm: Communicator | None = None) -> Any:
 
     PETSc starts on the world if all its ranks are here to start it, and otherwise on each rank alone.
     Its signal handler is left out: it would answer SIGTERM with a crash report from every rank.
+
+    vempar must not import petsc4py.PETSc in any other way, since `handover` takes that for the host's start.
     """
-    import petsc4py
-    from mpi4py import MPI  # first, for whoever starts MPI ends it, and that must come after PETSc's end
+    petsc = _extension()
+    starting = not (petsc.Sys.isInitialized() or petsc.Sys.isFinalized())
+    starters = int(starting) if comm is None else comm.sum(int(starting))
+    if starting:
+        mpi = start_mpi()  # first, for whoever starts MPI ends it, and that must come after PETSc's end
+        together = starters == mpi.COMM_WORLD.Get_size()
+        petsc._initialize(["python", "-no_signal_handler"], None if together else mpi.COMM_SELF)
+        await_host(petsc, on_world=together)
+    return petsc
 
-    started = "petsc4py.PETSc" in sys.modules
-    together = comm is None or comm.sum(int(not started)) == MPI.COMM_WORLD.Get_size()
-    if not started:
-        petsc4py.init(["python", "-no_signal_handler"], comm=None if together else MPI.COMM_SELF)
-    from petsc4py import PETSc
 
-    return PETSc
+def call_petsc(function: str, *arguments: Any) -> None:
+    """Call a C function of PETSc that petsc4py does not wrap. Collective if that function is."""
+    if code := getattr(petsc_library(), function)(*arguments):
+        raise _extension().Error(code)
+
+
+@cache
+def petsc_library() -> ctypes.CDLL:
+    """The C symbols of PETSc, and of the packages that it is linked to. Not collective."""
+    return ctypes.CDLL(_extension().__file__)
+
+
+@contextmanager
+def no_options() -> Iterator[None]:
+    """Put an empty options database in place of the global one. Not collective; PETSc must have started."""
+    empty = ctypes.c_void_p()
+    call_petsc("PetscOptionsCreate", ctypes.byref(empty))
+    call_petsc("PetscOptionsPush", empty)
+    try:
+        yield
+    finally:
+        call_petsc("PetscOptionsPop")
+        call_petsc("PetscOptionsDestroy", ctypes.byref(empty))
+
+
+@cache
+def _extension() -> Any:
+    """petsc4py's compiled module, loaded without starting PETSc."""
+    import petsc4py.lib
+
+    return petsc4py.lib.ImportPETSc()

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import sys
 from typing import Any
 
 from vempar.partition.communicators import Communicator, MpiCommunicator, SerialCommunicator
 from vempar.partition.failure import guard_world
 from vempar.partition.launch import LaunchError, launch, launch_fault
+from vempar.partition.mpi import is_started, start_mpi
 
 
 def communicator(comm: Any = None) -> Communicator:
@@ -26,10 +26,10 @@ def communicator(comm: Any = None) -> Communicator:
 
 
 def _world() -> Communicator:
-    if launch().size == 1 and "mpi4py.MPI" not in sys.modules:
+    if launch().size == 1 and not is_started():
         return SerialCommunicator()
     try:
-        from mpi4py import MPI
+        MPI = start_mpi()
     except (ImportError, RuntimeError) as error:  # mpi4py 4 raises the latter if it finds no MPI library
         if launch_fault(world_size=1) is None:
             return SerialCommunicator()

@@ -9,11 +9,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from vempar.partition.mpi import loaded_mpi_files
 from vempar.runtime.launcher import find_mpiexec
 
 EXTERNAL_PACKAGES = ("mumps", "superlu_dist", "hypre", "ptscotch", "parmetis")
-# The C library of an MPI, but not its Fortran and C++ companions.
-_MPI_LIBRARY = re.compile(r"lib(mpi|mpich|mpi_(gnu|intel|cray|nvidia|ibm)\w*)\.so[.\d]*")
 
 
 def describe_mpi() -> dict[str, Any] | None:
@@ -93,14 +92,6 @@ def describe_blas() -> list[dict[str, Any]]:
         if library["user_api"] == "blas"
     ]
     return sorted(libraries, key=lambda library: library["file"])
-
-
-def loaded_mpi_files() -> list[str]:
-    """The MPI libraries in this process, where the system tells (Linux)."""
-    maps = Path("/proc/self/maps")
-    lines = maps.read_text(errors="replace").splitlines() if maps.exists() else []
-    files = {line.split(maxsplit=5)[-1] for line in lines}
-    return sorted(file for file in files if _MPI_LIBRARY.fullmatch(file.rpartition("/")[2]))
 
 
 def _one_line(error: Exception) -> str:

@@ -11,6 +11,7 @@ import subprocess
 import sys
 from collections.abc import Sequence
 
+from vempar.partition.launch import launch
 from vempar.runtime.errors import InputError
 
 _EVERYWHERE = {
@@ -32,7 +33,20 @@ _ON_A_WORKSTATION = {
     "OMPI_MCA_pml": "ob1",
 }
 # In a batch job, or with a launcher of the user's own, the site knows best.
-_SIGNS_OF_A_SITE = ("MPIEXEC", "SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID")
+_SIGNS_OF_A_SITE = (
+    "MPIEXEC",
+    "SLURM_JOB_ID",
+    "PBS_JOBID",
+    "LSB_JOBID",
+    "PE_HOSTFILE",  # Grid Engine, whose JOB_ID is too common a name to go by
+    "SGE_JOB_SPOOL_DIR",
+    "FLUX_URI",
+    "FLUX_JOB_ID",
+    "OAR_JOB_ID",
+    "COBALT_JOBID",
+    "PJM_JOBID",
+    "LOADL_STEP_ID",
+)
 
 
 def launch_environment() -> dict[str, str]:
@@ -69,10 +83,19 @@ def describe_exit(status: int) -> str:
     return f"exit status {status}"
 
 
-def main(ranks: str, *arguments: str) -> int:
+def _command(ranks: str, arguments: Sequence[str]) -> list[str]:
+    if not ranks.isdecimal() or int(ranks) < 1 or not arguments:
+        raise InputError("usage: python -m vempar.launcher RANKS ARGS..., with 1 rank or more")
+    if int(ranks) == 1 and launch().size != 1:
+        # Under `srun -n4 scripts/run`, an mpiexec for each task would make four copies that nothing notices.
+        return [sys.executable, *arguments]
+    return python_on_ranks(int(ranks), arguments)
+
+
+def main(ranks: str = "", *arguments: str) -> int:
     """Run the job, pass signals on to it, and speak for a rank that died without a word."""
     try:
-        command = python_on_ranks(int(ranks), arguments)
+        command = _command(ranks, arguments)
     except InputError as error:
         print(f"vempar: error: {error}", file=sys.stderr)
         return 2
