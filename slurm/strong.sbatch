@@ -10,9 +10,11 @@
 #SBATCH --time=02:00:00
 #SBATCH --exclusive
 
-# SLURM runs a copy of this script, but knows where the original is.
-original=$(squeue --noheader --jobs="${SLURM_JOB_ID:?submit this script with sbatch}" --format=%o)
+# SLURM runs a copy of this script, but knows where the original is. It may name it once for each task of
+# an array, and before version 23.02 it adds the arguments.
+original=$(squeue --noheader --jobs="${SLURM_JOB_ID:?submit this script with sbatch}" --format=%o | head -n 1)
+while [[ ! -f $original && $original == *" "* ]]; do original=${original% *}; done
 # shellcheck source=slurm/job.sh
-source "$(dirname -- "${original%%.sbatch *}")/job.sh" || exit
+source "$(dirname -- "$original")/job.sh" || exit
 
 vempar_alone scaling strong "$@"

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 from support import needs_petsc, run_vempar
@@ -62,6 +63,15 @@ def test_a_partial_series_is_gathered_and_then_completed(series):
     assert "n = 2: 1 of 2 runs done" in text
     assert scaling(*CASE, "--ranks", 1, 2, cwd=series.parent)["complete"]
     assert (series / "runs/ranks-00002-run-1.json").read_text() == kept
+
+
+def test_a_series_stored_by_version_0_1_is_resumed(tmp_path):
+    shutil.copytree(Path(__file__).with_name("released_series"), tmp_path / "old")
+    stored = (tmp_path / "old/runs/ranks-00001-run-1.json").read_text()
+    case = "strong", "cube:3", "--degree", 2, "--repeats", 1, "--output", "old"
+    summary = scaling(*case, "--ranks", 2, cwd=tmp_path)
+    assert [(row["ranks"], row["cells"]) for row in summary["rows"]] == [(1, 27), (2, 27)]
+    assert (tmp_path / "old/runs/ranks-00001-run-1.json").read_text() == stored
 
 
 def test_another_case_does_not_join_a_series(series):

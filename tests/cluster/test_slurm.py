@@ -1,6 +1,8 @@
 """The batch scripts, submitted to a real SLURM."""
 
 import json
+import os
+import shutil
 import sys
 
 import pytest
@@ -39,6 +41,32 @@ def test_plain_sbatch_serves_and_a_failure_fails_the_job(slurm, tmp_path):
     )
     assert (job.returncode, job.fields["JobState"]) == (2, "FAILED")
     assert job.stderr.count("vempar: error: absent.vtu") == 1
+
+
+@pytest.mark.parametrize("before_23_02", [True, False])
+def test_the_tasks_of_an_array_find_their_folder(slurm, tmp_path, before_23_02):
+    folder = shutil.copytree(SLURM, tmp_path / "my.sbatch files")
+    script = (folder / "solve.sbatch").rename(folder / "renamed.sh")
+    (folder / "job.sh").write_text('vempar_on_all_ranks() { echo "$@"; }')
+    env = {}
+    if not before_23_02:
+        (tmp_path / "squeue").write_text(f'#!/bin/sh\n{shutil.which("squeue")} "$@" | sed "s| a/b.vtu||"\n')
+        (tmp_path / "squeue").chmod(0o755)
+        env = {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    assert slurm.run("sbatch", "--array=1-3", script, "a/b.vtu", cwd=tmp_path, env=env).returncode == 0
+    slurm.drain()
+    assert [path.read_text() for path in tmp_path.glob("*.out")] == ["solve a/b.vtu\n"] * 3
+
+
+@pytest.mark.parametrize(("flag", "told"), [("--parsable", True), ("--quiet", False)])
+def test_a_series_is_not_called_finished_whatever_sbatch_prints(slurm, tmp_path, flag, told):
+    (tmp_path / "site.sh").write_text(f"SBATCH_FLAGS=({flag} --hold)")
+    series = "strong", "cube:2", "--ranks", 1, 2, "--slurm", "--site", "site.sh"
+    result = run_vempar("scaling", *series, cwd=tmp_path, env=slurm.env)
+    queued = sorted(slurm.run("squeue", "--noheader", "--format=%i").stdout.split(), key=int)
+    slurm.run("scancel", *queued)
+    assert len(queued) == 2
+    assert result.stdout.startswith(f"Submitted jobs: {' '.join(queued) if told else 'sbatch did not tell'}")
 
 
 def test_the_paper_study(slurm, tmp_path):

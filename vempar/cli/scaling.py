@@ -150,6 +150,8 @@ def _queue(series: Series, args: argparse.Namespace) -> None:
     from vempar.studies.scaling.jobs import submit_jobs, write_jobs
 
     script = write_jobs(series, args.site)
+    # Asked first, since a job may finish at once.
+    pending = any(series.pending(ranks) for ranks in series.ranks)
     jobs = [] if args.no_submit else submit_jobs(script)
     if args.json:
         print(json.dumps({"script": str(script), "jobs": jobs}))
@@ -157,8 +159,10 @@ def _queue(series: Series, args: argparse.Namespace) -> None:
     if args.no_submit:
         print(f"Wrote the jobs. Check {script.parent / 'slurm' / 'site.sh'}, and submit them with:")
         print(f"    bash {shlex.quote(str(script))}")
+    elif pending:
+        print(f"Submitted jobs: {' '.join(jobs) or 'sbatch did not tell their numbers'}")
     else:
-        print(f"Submitted jobs: {' '.join(jobs)}" if jobs else "Every run has finished already.")
+        print("Every run has finished already.")
     print(f"For the results so far:\n    vempar scaling gather {shlex.quote(str(series.folder))}")
 
 

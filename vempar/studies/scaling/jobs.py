@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 import shutil
 import subprocess
@@ -13,6 +14,8 @@ from vempar.runtime.files import atomic_write, read_text
 from vempar.studies.scaling.series import Series
 
 SCRIPTS = Path(__file__).with_name("slurm")
+# What sbatch prints, without and with --parsable. Either may go on to name the cluster.
+_JOB_NUMBER = re.compile(r"^(?:Submitted batch job )?(\d+)(?:;\S+| on cluster \S+)?$", re.MULTILINE)
 
 
 def write_jobs(series: Series, site: Path | None = None) -> Path:
@@ -41,9 +44,9 @@ def write_jobs(series: Series, site: Path | None = None) -> Path:
 
 
 def submit_jobs(script: Path) -> list[str]:
-    """Run the script of `write_jobs`, and return the numbers of the jobs."""
+    """Run the script of `write_jobs`, and return the jobs' numbers, unless `sbatch --quiet` hides them."""
     result = subprocess.run(["bash", script.resolve()], capture_output=True, text=True, errors="replace")
-    jobs = [line.split()[3] for line in result.stdout.splitlines() if line.startswith("Submitted batch job ")]
+    jobs = _JOB_NUMBER.findall(result.stdout)
     if result.returncode != 0:
         queued = f" (jobs {', '.join(jobs)} are in the queue)" if jobs else ""
         raise VemparError(
