@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import run_vempar
 
 from vempar.formats.partitioned import read_partitioned
 from vempar.formats.source import load_mesh
@@ -46,6 +47,12 @@ def test_any_number_of_pieces_loads_on_any_number_of_ranks(comm, mesh, count, tm
         for name in mesh.boundaries:
             centres = (np.sort(face_centroids(each)[each.boundaries[name]], axis=0) for each in (whole, mesh))
             np.testing.assert_allclose(*centres, atol=1e-14)
+
+
+@pytest.mark.parametrize("flag", ["-o", "--output"])
+def test_the_command_writes_pieces(tmp_path, flag):
+    assert run_vempar("partition", "cube:2", "--parts", 2, flag, tmp_path).returncode == 0
+    assert len(load_mesh(tmp_path, comm=SerialCommunicator()).cells) == 8
 
 
 def test_a_missing_piece_is_named_on_every_rank(comm, mesh, tmp_path):

@@ -20,7 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("mesh", metavar="MESH", help=MESH_HELP)
     parser.add_argument("--parts", type=whole_number(1), required=True, metavar="N", help="how many pieces")
     parser.add_argument(
-        "--output", type=Path, required=True, metavar="DIR", help=f"the folder for {_INDEX} and its pieces"
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help=f"the folder for {_INDEX} and its pieces",
     )
     parser.add_argument(
         "--degree", type=degree, default=2, metavar="P", help="balance the cost at this degree (default: 2)"
