@@ -13,6 +13,7 @@ import pytest
 from support import ROOT, finish, needs_mpi, needs_petsc, run, start
 
 from vempar import __version__
+from vempar.runtime.launcher import launch_environment
 
 RUN, SETUP = ROOT / "scripts" / "run", ROOT / "scripts" / "setup"
 LAUNCHER = [sys.executable, "-m", "vempar.launcher"]
@@ -92,6 +93,18 @@ def test_ranks_are_not_pinned():
     assert json.loads(result.stdout) == sorted(os.sched_getaffinity(0))
 
 
+@pytest.mark.parametrize("sign", [None, "SLURM_JOB_ID", "PE_HOSTFILE", "SGE_JOB_SPOOL_DIR", "FLUX_URI"])
+def test_only_a_workstation_is_kept_from_fast_networks(monkeypatch, sign):
+    monkeypatch.setattr(os, "environ", {sign: "1"} if sign else {})
+    assert launch_environment().get("OMPI_MCA_pml") == (None if sign else "ob1")
+
+
+@pytest.mark.parametrize("arguments", [[], ["two", "-c", "pass"], ["0", "-c", "pass"]])
+def test_the_launcher_refuses_a_bad_rank_count(arguments):
+    result = run([*LAUNCHER, *arguments])
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+
+
 def test_a_missing_launcher_is_named():
     result = run([*LAUNCHER, 2, "-c", "pass"], env={"MPIEXEC": "no-such-mpiexec --flag"})
     assert result.returncode == 2
@@ -120,6 +133,81 @@ def test_a_wrong_petsc_dir_is_not_passed_over(without_petsc, tmp_path):
     result = run([SETUP], env=without_petsc | {"PETSC_DIR": tmp_path})
     assert result.returncode == 1
     assert f"PETSC_DIR is {tmp_path}, which holds no PETSc" in result.stderr
+
+
+def stand_in_python(folder, version):
+    """A Python of this version, without petsc4py, that writes down what pip is asked for."""
+    script = f"""case "$*" in
+        *petsc4py.lib*) exit 1 ;;
+        *"version_info < (3, 11)"*) exit {int(version == "3.10")} ;;
+        *version_info*) echo {version} ;;
+        "-m venv"*) mkdir "$3/bin" && cp "$0" "$3/bin/python" ;;
+        "-m pip"*) echo "$*" >>"{folder}/pip.log"; exit 1 ;;
+    esac"""
+    stand_ins(folder, stand_in=script)
+    return folder / "stand_in"
+
+
+def set_up_for_petsc(folder, env, petsc, python):
+    (folder / "include").mkdir()
+    parts = zip(("MAJOR", "MINOR", "SUBMINOR"), petsc.split("."), strict=True)
+    (folder / "include/petscversion.h").write_text(
+        "".join(f"#define PETSC_VERSION_{n} {v}\n" for n, v in parts)
+    )
+    (folder / "lib/petsc/conf").mkdir(parents=True)
+    (folder / "lib/petsc/conf/petscvariables").write_text("CC = mpicc\n")
+    return run([SETUP], env=env | {"PETSC_DIR": folder, "PYTHON": stand_in_python(folder, python)})
+
+
+@pytest.mark.parametrize(
+    ("petsc", "tools"),
+    [
+        ("3.18.5", "cython<3 numpy<2 setuptools<81"),
+        ("3.22.5", "cython>=3,<3.1 numpy setuptools<81"),
+        ("3.24.4", "cython>=3,<3.3 numpy setuptools<81"),
+        ("3.24.5", "cython>=3,<3.3 numpy setuptools"),
+    ],
+)
+def test_the_build_tools_suit_the_version_of_petsc(without_petsc, tmp_path, petsc, tools):
+    set_up_for_petsc(tmp_path, without_petsc, petsc, "3.11")
+    assert f" {tools} wheel" in (tmp_path / "pip.log").read_text()
+
+
+@pytest.mark.parametrize(
+    ("petsc", "python", "message"),
+    [
+        ("3.18.5", "3.12", "needs Python 3.11 at the newest"),
+        ("3.21.0", "3.13", "needs Python 3.12 at the newest"),
+        ("3.15.5", "3.11", "too old"),
+        ("3.22.5", "3.10", "not Python 3.11 or later"),
+    ],
+)
+def test_a_python_that_cannot_serve_is_refused_at_once(without_petsc, tmp_path, petsc, python, message):
+    result = set_up_for_petsc(tmp_path, without_petsc, petsc, python)
+    assert result.returncode == 1
+    assert message in result.stderr
+    assert not without_petsc["VEMPAR_VENV"].exists()
+
+
+def test_no_packages_are_installed_for_a_system_python_that_is_too_old(without_petsc, tmp_path):
+    setup = shutil.copytree(ROOT / "scripts", tmp_path / "scripts") / "setup"
+    setup.write_text(SETUP.read_text().replace("/usr/bin/python3", str(stand_in_python(tmp_path, "3.10"))))
+    stand_ins(tmp_path, **{"id": "echo 0", "dpkg": "true", "apt-get": f"touch '{tmp_path}/installed'"})
+    result = run([setup], env=without_petsc)
+    assert result.returncode == 1
+    assert "for Python 3.10, where vempar needs 3.11" in result.stderr
+    assert not (tmp_path / "installed").exists()
+
+
+@is_set_up
+def test_the_environment_claims_only_the_name_vempar(tmp_path):
+    (tmp_path / "vempar").mkdir()  # as when a script lies beside the clone
+    code = """if True:
+        from importlib.util import find_spec
+        import vempar.partition.route
+        print(vempar.__version__, *filter(find_spec, ["partition", "tests", "scripts", "slurm"]))
+    """
+    assert run([sys.executable, "-c", code], cwd=tmp_path, env=THIS_ENVIRONMENT).stdout == f"{__version__}\n"
 
 
 @needs_petsc
