@@ -33,8 +33,8 @@ def test_scalars_of_mixed_types_reduce_exactly(comm, last, others):
     for name, reference in ("sum", sum), ("max", max), ("min", min):
         result = getattr(comm, name)(values[comm.rank])
         assert result == reference(values)
-        if isinstance(reference(values), float) or not any(isinstance(value, float) for value in values):
-            assert type(result) is type(reference(values))
+        if max(map(abs, values)) < 2**53:
+            assert isinstance(result, float) == any(isinstance(value, float) for value in values)
 
 
 @pytest.mark.parametrize("name", ["sum", "max", "min"])

@@ -5,6 +5,7 @@ import pytest
 
 from vempar.partition import SerialCommunicator, communicator
 from vempar.partition.bisection import bisect
+from vempar.partition.communicators import MpiCommunicator
 from vempar.partition.memory import host_memory, total_memory
 
 pytestmark = pytest.mark.mpi(min_size=2)
@@ -27,7 +28,7 @@ class Watched:
 
 @pytest.fixture
 def watched():
-    return communicator(Watched(communicator().mpi, []))
+    return MpiCommunicator(Watched(communicator().mpi, []))
 
 
 def test_bisection_into_17000_parts_reduces_kilobytes(watched):
