@@ -15,6 +15,8 @@ from vempar.runtime.errors import InputError
 if TYPE_CHECKING:
     from vempar.mesh.mesh import Mesh
 
+PERIODIC = "periodic sides are read as ordinary boundaries"
+
 
 @dataclass(eq=False)
 class RawMesh:

@@ -1,0 +1,54 @@
+"""Gmsh's element types of orders 1 to 10, complete and serendipity."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from vempar.runtime.errors import InputError
+
+
+class ElementType(NamedTuple):
+    """`order` puts the nodes of a second-order solid in VTK's order. Higher orders stay in Gmsh's."""
+
+    shape: str
+    dimension: int
+    nodes: int
+    order: list[int]
+
+
+# For each shape, its types' numbers and their counts of nodes.
+_NUMBERS = {
+    ("point", 0): {15: 1},
+    ("line", 1): {1: 2, 8: 3, 26: 4, 27: 5, 28: 6, 62: 7, 63: 8, 64: 9, 65: 10, 66: 11},
+    ("triangle", 2): {2: 3, 9: 6, 21: 10, 23: 15, 25: 21, 42: 28, 43: 36, 44: 45, 45: 55, 46: 66}
+    | {20: 9, 22: 12, 24: 15, 52: 18, 53: 21, 54: 24, 55: 27, 56: 30},
+    ("quad", 2): {3: 4, 10: 9, 36: 16, 37: 25, 38: 36, 47: 49, 48: 64, 49: 81, 50: 100, 51: 121}
+    | {16: 8, 39: 12, 40: 16, 41: 20, 57: 24, 58: 28, 59: 32, 60: 36, 61: 40},
+    ("tetra", 3): {4: 4, 11: 10, 29: 20, 30: 35, 31: 56, 71: 84, 72: 120, 73: 165, 74: 220, 75: 286}
+    | {137: 16, 32: 22, 33: 28, 79: 34, 80: 40, 81: 46, 82: 52, 83: 58},
+    ("hexahedron", 3): {5: 8, 12: 27, 92: 64, 93: 125, 94: 216, 95: 343, 96: 512, 97: 729, 98: 1000}
+    | {17: 20, 99: 32, 100: 44, 101: 56, 102: 68, 103: 80, 104: 92, 105: 104},
+    ("wedge", 3): {6: 6, 13: 18, 90: 40, 91: 75, 106: 126, 107: 196, 108: 288, 109: 405, 110: 550}
+    | {18: 15, 111: 24, 112: 33, 113: 42, 114: 51, 115: 60, 116: 69, 117: 78},
+    ("pyramid", 3): {7: 5, 14: 14, 118: 30, 119: 55, 120: 91, 121: 140, 122: 204, 123: 285, 124: 385}
+    | {19: 13, 125: 21, 126: 29, 127: 37, 128: 45, 129: 53, 130: 61, 131: 69},
+    # It has no volume, and only marks where a quadrilateral faces two triangles.
+    ("trihedron", 0): {140: 4},
+}
+_TETRA = [*range(8), 9, 8]
+_HEXAHEDRON = [*range(9), 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15, 22, 23, 21, 24, 20, 25, 26]
+_WEDGE = [*range(7), 9, 7, 12, 14, 13, 8, 10, 11, 15, 17, 16]
+_PYRAMID = [*range(6), 8, 10, 6, 7, 9, 11, 12, 13]
+_ORDERS = {11: _TETRA, 12: _HEXAHEDRON, 17: _HEXAHEDRON, 13: _WEDGE, 18: _WEDGE, 14: _PYRAMID, 19: _PYRAMID}
+_TYPES = {
+    number: ElementType(shape, dimension, nodes, list(_ORDERS.get(number, range(nodes)))[:nodes])
+    for (shape, dimension), numbers in _NUMBERS.items()
+    for number, nodes in numbers.items()
+}
+
+
+def element_type(number: int) -> ElementType:
+    if number not in _TYPES:
+        known = {34: " (a cut polygon)", 35: " (a cut polyhedron)"}.get(number, "")
+        raise InputError(f"Gmsh's element type {number}{known} is not supported")
+    return _TYPES[number]
