@@ -24,7 +24,9 @@ MEMORY, SECONDS = 2 * 2**30, 30
 WRITERS: dict[str, Callable[[Path], Path]] = {
     **{name: partial(write, samples.block()) for name, (write, _, _) in samples.FORMATS.items()},
     "openfoam-binary": partial(samples.write_openfoam, samples.block(), binary=("<", 32, 64)),
+    "openfoam-collated": lambda folder: samples.unpack_openfoam(folder, "binary") / "binary",
     "gmsh2": partial(gmsh_samples.write_gmsh, version="2.2"),
+    "gmsh2-binary": partial(gmsh_samples.write_gmsh, version="2.2", binary=True),
     "gmsh4": gmsh_samples.write_gmsh,
     "gmsh4-binary": partial(gmsh_samples.write_gmsh, binary=True),
 }

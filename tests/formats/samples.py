@@ -1,12 +1,14 @@
 """Small meshes, and writers that follow each format's description and share no code with the readers."""
 
 import json
+import tarfile
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 import pytest
 from scipy.io import savemat
+from support import DATA
 
 from vempar.mesh.geometry import cell_volumes, measure_faces
 
@@ -198,6 +200,16 @@ def write_ovm(sample, folder):
     ]
     lines += ['MProp string "title"', "5:block", 'CProp int "cell number"', *range(len(sample.cells))]
     return save(folder / "mesh.ovm", *lines)
+
+
+def unpack_openfoam(folder, case=""):
+    """One or all of the cases that OpenFOAM wrote, each in a folder of its name."""
+    with tarfile.open(DATA / "openfoam_cases.tar.gz") as archive:
+        for member in archive:
+            if member.isfile() and member.name.startswith(case):
+                (folder / member.name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / member.name).write_bytes(archive.extractfile(member).read())
+    return folder
 
 
 def write_openfoam(sample, folder, binary=None, processor=None):

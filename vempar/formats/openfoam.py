@@ -1,88 +1,90 @@
-"""OpenFOAM polyMesh: faces with their owner and neighbour cells, patches and zones."""
+"""OpenFOAM polyMesh: faces with their owner and neighbour cells, patches, zones and sets."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from vempar.formats.foam_file import Entries, FoamFile
+from vempar.formats.foam_case import PolyMesh, mesh_folders, processor_folders, region_names
+from vempar.formats.foam_file import Entries
 from vempar.formats.numbers import whole
-from vempar.formats.paths import find, naming, require
-from vempar.formats.raw import RawMesh, from_base, gather_groups, in_range
+from vempar.formats.raw import PERIODIC, RawMesh, from_base, gather_groups, in_range
 from vempar.runtime.arrays import Ints, Ragged
 from vempar.runtime.errors import InputError
 
+__all__ = ["mesh_folders", "read_openfoam"]
 
-def mesh_folders(path: Path) -> list[Path]:
-    """The polyMesh folder of a case, or those of its processors. `path` may be a file in either."""
-    case = _case(path)
-    for folder in (case, case / "polyMesh", case / "constant" / "polyMesh"):
-        if any(find(folder, name) for name in ("owner", "faces", "neighbour")):
-            return [folder]
-    numbered = [entry for entry in case.iterdir() if re.fullmatch(r"processor\d+", entry.name)]
-    return [case / f"processor{rank}" / "constant" / "polyMesh" for rank in range(len(numbered))]
+# The types of patches across which OpenFOAM interpolates between faces that do not match.
+_COUPLED = re.compile(
+    r"cyclic\w*AC?MI|nonConformal(?!Error)\w+|overset|\w*ggi|regionCouple\w*", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Patch:
+    name: str
+    entries: Entries
+    faces: Ints
+
+    def word(self, key: str) -> str:
+        return _word(self.entries, key)
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether its faces are inside the whole mesh, and on the boundary only of one processor's part."""
+        return self.word("type") == "processor"
 
 
 def read_openfoam(path: Path) -> RawMesh:
-    folders = mesh_folders(path)
-    if not folders:
-        raise InputError("this OpenFOAM case has no constant/polyMesh; for one region, name its own folder")
-    decomposed = folders[0].is_relative_to(_case(path) / "processor0")
-    raw = RawMesh.concatenate([_read_piece(folder, len(folders) if decomposed else 0) for folder in folders])
-    later = sorted(folders[0].parent.parent.glob("[0-9]*/polyMesh/owner*"))
-    if later and folders[0].parent.name == "constant":
-        raw.notes.append(f"the mesh in constant was read, and not the one of time {later[-1].parts[-3]}")
+    meshes = [PolyMesh(folder) for folder in mesh_folders(path)]
+    if not meshes:
+        raise InputError("this OpenFOAM case has no constant/polyMesh")
+    case = path if path.is_dir() else path.parent
+    blocks = [(mesh, block) for mesh in meshes for block in range(len(mesh.blocks("boundary")))]
+    pieces = [_read_piece(mesh, block) for mesh, block in blocks]
+    ranks = {patch.word("myProcNo") for _, patches in pieces for patch in patches}
+    if decomposed := meshes[0].folder.relative_to(case).as_posix().startswith("processor"):
+        ranks |= set(map(str, range(len(pieces))))
+    for (mesh, block), (piece, patches) in zip(blocks, pieces, strict=True):
+        open_cuts = [patch for patch in patches if patch.is_cut and patch.word("neighbProcNo") not in ranks]
+        if open_cuts and decomposed:
+            raise InputError(f"patch {open_cuts[0].name} leads to a processor folder that is missing")
+        _add_names(piece, patches, open_cuts, mesh, block)
+        if len(pieces) > 1:
+            piece.point_ids = _addressing(mesh, block, "point", len(piece.points))
+            piece.cell_ids = _addressing(mesh, block, "cell", len(piece.cells))
+    raw = RawMesh.concatenate([piece for piece, _ in pieces])
+    _report_other_meshes(raw, meshes[0], None if decomposed else case)
     return raw
 
 
-def _case(path: Path) -> Path:
-    return path if path.is_dir() else path.parent
-
-
-@contextmanager
-def _opened(folder: Path, name: str) -> Iterator[FoamFile]:
-    with naming(path := require(folder, name)):
-        yield FoamFile(path)
-
-
-def _read_piece(folder: Path, processors: int) -> RawMesh:
-    with _opened(folder, "points") as file:
+def _read_piece(mesh: PolyMesh, block: int) -> tuple[RawMesh, list[_Patch]]:
+    with mesh.opened("points", block) as file:
         points = file.vectors("points")
-    with _opened(folder, "faces") as file:
+    with mesh.opened("faces", block) as file:
         faces = from_base(file.faces(), 0, len(points), "point")
-    with _opened(folder, "owner") as file:
+    with mesh.opened("owner", block) as file:
         owner = _cell_labels(file.labels("owners"), len(faces))
         if len(owner) != len(faces):
             raise InputError(f"there are {len(owner)} owners for {len(faces)} faces")
-    with _opened(folder, "neighbour") as file:
+    with mesh.opened("neighbour", block) as file:
         neighbour = file.labels("neighbours")
         # Old versions go on with -1 for every boundary face.
         neighbour = _cell_labels(neighbour[: np.count_nonzero(neighbour != -1)], len(faces))
+    with mesh.opened("boundary", block) as file:
+        patches = [_patch(*named, len(neighbour), len(faces)) for named in file.dictionaries("patches")]
 
     cell_of_side = np.concatenate([owner, neighbour])
     face_of_side = np.concatenate([np.arange(len(owner)), np.arange(len(neighbour))])
     cells = Ragged.from_counts(
         np.bincount(cell_of_side), face_of_side[np.argsort(cell_of_side, kind="stable")]
     )
-    raw = RawMesh(points, faces, cells)
-    with _opened(folder, "boundary") as file:
-        patches = file.dictionaries("patches")
-        groups = list(_patch_groups(patches, len(neighbour), len(faces), processors))
-    raw.boundaries = gather_groups([*groups, *_zones(folder, "face", len(faces))])
-    raw.regions = gather_groups(_zones(folder, "cell", len(cells)))
-    raw.notes = [
-        f"patch {name} is {kind}, and is read as an ordinary boundary"
-        for name, patch in patches
-        if (kind := _word(patch, "type")).startswith("cyclic")
-    ]
-    if processors:
-        raw.point_ids = _addressing(folder, "point", len(raw.points))
-        raw.cell_ids = _addressing(folder, "cell", len(cells))
-    return raw
+    return RawMesh(points, faces, cells), patches
 
 
 def _cell_labels(labels: Ints, faces: int) -> Ints:
@@ -95,44 +97,118 @@ def _cell_labels(labels: Ints, faces: int) -> Ints:
 
 
 def _word(entries: Entries, key: str) -> str:
-    return "".join(map(str, entries.get(key, ())))
+    return "".join(map(str, entries.get(key, ()))).strip('"')
 
 
-def _patch_groups(
-    patches: list[tuple[str, Entries]], first: int, faces: int, processors: int
-) -> Iterator[tuple[str, Ints]]:
-    """Each patch's faces, under its own name and those of its groups."""
-    for name, patch in patches:
-        start, count, kind = _word(patch, "startFace"), _word(patch, "nFaces"), _word(patch, "type")
-        if not re.fullmatch(r"[0-9]{1,18} [0-9]{1,18}", f"{start} {count}"):
-            raise InputError(f"patch {name} needs whole numbers for startFace and nFaces")
-        if int(count) and not first <= int(start) <= faces - int(count):
-            raise InputError(f"patch {name} lies outside the boundary faces, {first} to {faces - 1}")
-        if kind.startswith("processor") and processors:
-            if _word(patch, "neighbProcNo") not in map(str, range(processors)):
-                raise InputError(f"patch {name} leads to a processor folder that is missing")
+def _patch(name: str, entries: Entries, first: int, faces: int) -> _Patch:
+    start, count = _word(entries, "startFace"), _word(entries, "nFaces")
+    if not re.fullmatch(r"[0-9]{1,18} [0-9]{1,18}", f"{start} {count}"):
+        raise InputError(f"patch {name} needs whole numbers for startFace and nFaces")
+    if int(count) and not first <= int(start) <= faces - int(count):
+        raise InputError(f"patch {name} lies outside the boundary faces, {first} to {faces - 1}")
+    return _Patch(name, entries, int(start) + np.arange(int(count)))
+
+
+def _names(name: str, entries: Entries) -> list[str]:
+    """That of a patch or zone, and its groups' but for the one that OpenFOAM names after its type."""
+    words = [str(word).strip('"') for word in entries.get("inGroups", ())]
+    groups = words[words.index("(") + 1 : -1] if "(" in words else []
+    return [name, *(group for group in groups if group != _word(entries, "type"))]
+
+
+def _add_names(
+    raw: RawMesh, patches: list[_Patch], open_cuts: list[_Patch], mesh: PolyMesh, block: int
+) -> None:
+    """Name one piece's faces and cells. `open_cuts` lead to processors that are not being read."""
+    by_name, sides = {patch.name: patch for patch in patches}, []
+    for patch in patches:
+        if patch.is_cut and patch not in open_cuts:
             continue
-        # OpenFOAM itself puts a patch in a group named after its type.
-        words = list(map(str, patch.get("inGroups", ())))
-        groups = words[words.index("(") + 1 : -1] if "(" in words else []
-        for group in (name, *(group for group in groups if group != kind)):
-            yield group, int(start) + np.arange(int(count))
+        # The faces of a cyclic patch whose partners lie on another processor have a patch of their own.
+        original = by_name.get(patch.word("referPatch"), patch)
+        sides += [(name, patch.faces) for name in _names(original.name, original.entries)]
+        if _COUPLED.fullmatch(kind := original.word("type")):
+            raw.warnings.append(
+                f"patch {original.name} is {kind}, and is read as an ordinary boundary: no flux crosses it"
+            )
+        elif kind.startswith("cyclic"):
+            raw.notes.append(f"patch {original.name} is {kind}: {PERIODIC}")
+    if open_cuts:
+        raw.warnings.append(
+            "this is only a part of a decomposed case, so its cuts are boundaries: name the whole case"
+        )
+    counts = {"face": len(raw.faces), "cell": len(raw.cells)}
+    groups = {kind: list(_zones(mesh, block, kind, count)) for kind, count in counts.items()}
+    taken = {name for name, _ in (*sides, *groups["face"], *groups["cell"])}
+    for kind, name, members in _sets(mesh, block):
+        if name not in taken and members.min(initial=0) >= 0 and members.max(initial=-1) < counts[kind]:
+            groups[kind].append((name, members))
+        elif name not in taken:
+            raw.warnings.append(f"the {kind}Set {name} does not fit this mesh, and may have lost members")
+    # Both processors list a face on their cut, and a face that is named twice would be taken for a baffle.
+    repeated = [
+        patch.faces
+        for patch in patches
+        if patch.is_cut and patch not in open_cuts and patch.word("myProcNo") > patch.word("neighbProcNo")
+    ]
+    copies = np.concatenate([np.empty(0, np.int64), *repeated])
+    raw.boundaries = gather_groups(
+        [*sides, *((name, np.setdiff1d(row, copies)) for name, row in groups["face"])]
+    )
+    raw.regions = gather_groups(groups["cell"])
 
 
-def _zones(folder: Path, kind: str, count: int) -> list[tuple[str, Ints]]:
-    if not find(folder, f"{kind}Zones"):
-        return []
-    with _opened(folder, f"{kind}Zones") as file:
-        zones = file.dictionaries("zones")
-        if missing := [name for name, zone in zones if f"{kind}Labels" not in zone]:
-            raise InputError(f"zone {missing[0]} has no {kind}Labels")
-        return [(name, in_range(whole(zone[f"{kind}Labels"], name), 0, count, kind)) for name, zone in zones]
+def _zones(mesh: PolyMesh, block: int, kind: str, count: int) -> Iterator[tuple[str, Ints]]:
+    if not mesh.path(f"{kind}Zones"):
+        return
+    with mesh.opened(f"{kind}Zones", block) as file:
+        for name, zone in file.dictionaries("zones"):
+            if f"{kind}Labels" not in zone:
+                raise InputError(f"zone {name} has no {kind}Labels")
+            members = in_range(whole(zone[f"{kind}Labels"], name), 0, count, kind)
+            yield from ((group, members) for group in _names(name, zone))
 
 
-def _addressing(folder: Path, kind: str, count: int) -> Ints | None:
+def _sets(mesh: PolyMesh, block: int) -> Iterator[tuple[str, str, Ints]]:
+    """The kind, "cell" or "face", the name and the members of what topoSet has selected."""
+    for name in mesh.set_names():
+        with mesh.opened(f"sets/{name}", block) as file:
+            if found := re.fullmatch(r"(cell|face)(Zone)?Set", file.kind):
+                yield found[1], name, file.labels(f"{found[1]}s")
+
+
+def _addressing(mesh: PolyMesh, block: int, kind: str, count: int) -> Ints | None:
     """A processor's points or cells in the numbering of the whole mesh, if decomposePar left it."""
-    if not find(folder, f"{kind}ProcAddressing"):
+    if not mesh.path(f"{kind}ProcAddressing"):
         return None
-    with _opened(folder, f"{kind}ProcAddressing") as file:
+    with mesh.opened(f"{kind}ProcAddressing", block) as file:
         ids = file.labels(f"{kind}s")
     return ids if len(ids) == count else None
+
+
+def _report_other_meshes(raw: RawMesh, mesh: PolyMesh, case: Path | None) -> None:
+    """Tell of meshes in the case that the user may have meant. `case` is None if its processors were read."""
+    if time := mesh.unread_time:
+        raw.warnings.append(
+            f"the earliest mesh was read, and time {time} has another or has moved its points: "
+            "for that one, name the time's folder" + " once the case is reconstructed" * (case is None)
+        )
+    if regions := region_names(mesh.folder.parent):
+        raw.notes.append(f"these regions have meshes of their own, which were not read: {', '.join(regions)}")
+    if case is not None and (cells := _cells_on_processors(case)) not in (0, len(raw.cells)):
+        raw.warnings.append(
+            f"the mesh in constant has {len(raw.cells):,} cells and was read, but the processors' folders "
+            f"have {cells:,}: for theirs, run reconstructParMesh"
+        )
+
+
+def _cells_on_processors(case: Path) -> int:
+    """It differs from the whole mesh's number where snappyHexMesh has run in parallel. 0 if it is unknown."""
+    with suppress(InputError):
+        meshes = map(PolyMesh, processor_folders(case))
+        return sum(
+            int(max(owner.labels("owners").max(initial=-1), neighbour.labels("cells").max(initial=-1))) + 1
+            for mesh in meshes
+            for owner, neighbour in zip(mesh.blocks("owner"), mesh.blocks("neighbour"), strict=False)
+        )
+    return 0
