@@ -98,7 +98,7 @@ def test_rf_from_one_and_by_either_file(tmp_path):
 def test_rf_with_cell_flags(tmp_path):
     path = samples.write_rf(block(), tmp_path)
     path.write_text(re.sub(r"(?m)^(\d [5-7])$", r"\1 9", path.read_text()).replace("\n3 0\n", "\n3 1\n"))
-    check(read_mesh(path))
+    check(read_mesh(path), regions={"9": 2})
 
 
 def test_fvca_in_french_with_fortran_exponents(tmp_path):

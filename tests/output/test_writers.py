@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from output.vtk_files import read_with_vtk, volumes_and_centroids
-from support import DATA, run_vempar
+from support import run_vempar
 
 from vempar.formats import read_mesh
 from vempar.formats.grid import polyhedral_grid
@@ -110,10 +110,10 @@ def test_partition_then_convert_gives_the_mesh_back(mesh, ranks, tmp_path):
 
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_warnings_survive_partition(ranks, tmp_path):
-    first = run_vempar(
-        "partition", DATA / "cases/point_data.vti", "--parts", "2", "--output", tmp_path, ranks=ranks
-    )
-    again = run_vempar("info", tmp_path, ranks=ranks)
+    image = "DATASET STRUCTURED_POINTS\nDIMENSIONS 3 2 2\nPOINT_DATA 12\nFIELD f 1\nphase 1 12 int"
+    (tmp_path / "a.vtk").write_text(f"# vtk DataFile Version 3.0\n\nASCII\n{image}\n{'1 ' * 12}\n")
+    first = run_vempar("partition", "a.vtk", "--parts", "2", "--output", "parts", cwd=tmp_path)
+    again = run_vempar("info", tmp_path / "parts", ranks=ranks)
     assert again.stderr == first.stderr and again.stderr.count("'phase'") == 1
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from vempar.formats.numbers import Numbers, without_comments
-from vempar.formats.raw import RawMesh, from_base
+from vempar.formats.numbers import Numbers, whole, without_comments
+from vempar.formats.raw import RawMesh, from_base, marked
 from vempar.runtime.errors import InputError
 from vempar.runtime.files import read_text
 
@@ -18,6 +18,7 @@ _SECTIONS = {
     "Volumes->Faces": "(control)?volumes->faces",
     "Volumes->Vertices": f"(control)?volumes->{_VERTICES}",
     "Faces->Vertices": f"faces->{_VERTICES}",
+    "Material number": "materialnumbers?",
 }
 
 
@@ -37,9 +38,22 @@ def read_fvca(path: Path) -> RawMesh:
         cell_count = sections["Volumes->Vertices"].count("cells")
     cells = volumes.lists(cell_count, "cells")
     volumes.finish("cells")
-    return RawMesh(
-        points, from_base(faces, 1, len(points), "vertex"), from_base(cells, 1, len(faces), "face")
-    )
+    raw = RawMesh(points, from_base(faces, 1, len(points), "vertex"), from_base(cells, 1, len(faces), "face"))
+    if "Material number" in sections:
+        _add_materials(raw, sections["Material number"])
+    return raw
+
+
+def _add_materials(raw: RawMesh, numbers: Numbers) -> None:
+    """After the number of materials, a row has a cell and its material. Some writers add more columns."""
+    several = numbers.remaining and numbers.count("materials") > 1
+    width, rest = divmod(numbers.remaining, max(len(raw.cells), 1))
+    if width >= 2 and not rest:
+        table = numbers.table(len(raw.cells), width, "materials")
+        materials = whole(table[table[:, 0].argsort(), 1], "materials")
+        raw.regions = marked(materials) if (materials != 1).any() else {}
+    elif several:
+        raw.warnings.append('the section "Material number" was not read: it has no row for each cell')
 
 
 def _sections(text: str) -> dict[str, Numbers]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vempar.formats.numbers import Numbers, require_3d, whole, without_comments
-from vempar.formats.paths import naming, require
+from vempar.formats.paths import find, naming, require
 from vempar.formats.raw import RawMesh, marked, renumbered
 from vempar.runtime.arrays import Ints, Ragged
 from vempar.runtime.errors import InputError
@@ -49,7 +49,15 @@ def read_gedim(path: Path) -> RawMesh:
         cells,
         boundaries=marked(face_labels["marker"] * (face_labels["active"] != 0)),
         regions=marked(cell_labels["marker"][active]),
+        notes=_unread_properties(folder),
     )
+
+
+def _unread_properties(folder: Path) -> list[str]:
+    """Cell3DProperties.csv has a header, then a row for each property that starts with its name."""
+    listing = find(folder, "Cell3DProperties.csv")
+    names = re.findall(r"^[^;,\s]+", read_text(listing), re.MULTILINE)[1:] if listing else []
+    return [f"the cells' properties were not read: {', '.join(names)}"] if names else []
 
 
 def _table(path: Path) -> _Table:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import re
+from collections import Counter
+from difflib import get_close_matches
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -19,11 +21,12 @@ from vempar.runtime.errors import InputError
 from vempar.runtime.files import TOO_DEEP, brackets_too_deep, read_text
 
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
+_KEYS = ("version", "points", "faces", "cells", "boundaries", "regions", "cell_data")
 
 
 def read_json(path: Path) -> RawMesh:
-    document = _load(path)
-    return RawMesh(
+    document, repeated = _load(path)
+    raw = RawMesh(
         _array(document["points"], '"points"').astype(float),
         _rows(document["faces"], '"faces"'),
         _rows(document["cells"], '"cells"'),
@@ -33,14 +36,29 @@ def read_json(path: Path) -> RawMesh:
         regions={name: _indices(row, f"region {name!r}") for name, row in _named(document, "regions")},
         cell_data={name: _array(row, f"cell array {name!r}") for name, row in _named(document, "cell_data")},
     )
+    raw.warnings += [
+        f"the key {key!r} stands twice in one object, and only the last was read" for key in repeated
+    ]
+    for key in document:
+        if key not in _KEYS and (meant := get_close_matches(key.lower(), _KEYS[4:], n=1, cutoff=0.7)):
+            raw.warnings.append(f"the key {key!r} was not read: did you mean {meant[0]!r}?")
+        elif key not in _KEYS:
+            raw.notes.append(f"the key {key!r} was not read")
+    return raw
 
 
-def _load(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+def _load(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """The document, and the keys that stand more than once in one of its objects."""
+    text, repeated = read_text(path), list[str]()
+
+    def to_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        repeated.extend(key for key, count in Counter(key for key, _ in pairs).items() if count > 1)
+        return dict(pairs)
+
     if brackets_too_deep(_STRING.sub("", text)):
         raise InputError(TOO_DEEP)
     try:
-        document = json.loads(text)
+        document = json.loads(text, object_pairs_hook=to_object)
     except ValueError as error:
         raise InputError(f"not valid JSON: {error}") from None
     for key in ("points", "faces", "cells"):
@@ -49,7 +67,7 @@ def _load(path: Path) -> dict[str, Any]:
                 f'a JSON mesh is an object with "points", "faces" and "cells"; "{key}" is missing'
             )
     check_version(document.get("version", FORMAT_VERSION))
-    return document
+    return document, list(dict.fromkeys(repeated))
 
 
 def _named(document: dict[str, Any], key: str) -> list[tuple[str, Any]]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from vempar.formats.numbers import Numbers, require_3d, whole, without_comments
-from vempar.formats.raw import Index, RawMesh, gather_groups, marked, renumbered
+from vempar.formats.raw import PERIODIC, Index, RawMesh, gather_groups, marked, renumbered
 from vempar.runtime.arrays import Ints
 from vempar.runtime.errors import InputError
 from vempar.runtime.files import read_text
@@ -47,6 +47,10 @@ def read_neper(path: Path) -> RawMesh:
         for name in _CELL_ARRAYS
         if f"cell {name}" in spans
     }
+    if "scale cellid" in spans and len(cells):  # A cell's id, and that of its parent at each scale.
+        numbers, scales = section("scale cellid"), section("scale general").count("scales")
+        parents = whole(numbers.table(len(cells), 1 + scales, "rows of *cellid"), "*cellid")
+        arrays |= {f"scale{scale}": column for scale, column in enumerate(parents.T[1:], 1)}
     face_index = Index(face_ids)
     sides = _sides(text, *spans["domain face"]) if "domain face" in spans else {}
     return RawMesh(
@@ -56,6 +60,7 @@ def read_neper(path: Path) -> RawMesh:
         boundaries={name: face_index.positions(ids, "face") for name, ids in sides.items()},
         regions=marked(arrays["group"]) if "group" in arrays else {},
         cell_data={"id": np.arange(1, len(cells) + 1), **arrays},
+        notes=[f"**{name}: {PERIODIC}" for name in ("periodic", "periodicity") if name in spans],
     )
 
 

@@ -17,6 +17,9 @@ from vempar.runtime.arrays import Floats, Ints
 from vempar.runtime.errors import InputError
 from vempar.runtime.files import read_text
 
+# TetGen's midside nodes lie on the edges 23, 03, 01, 12, 13 and 02.
+_IN_VTK_ORDER = [0, 1, 2, 3, 6, 7, 9, 5, 8, 4]
+
 
 def read_tetgen(path: Path) -> RawMesh:
     ids, points = read_nodes(companion(path, ".node"))
@@ -52,8 +55,11 @@ def _add_tetrahedra(elements: Elements, numbers: Numbers, ids: Ints) -> None:
         raise InputError(f"a tetrahedron has 4 or 10 nodes, and the header says {nodes}")
     table = numbers.table(count, 1 + nodes + attributes, "tetrahedra")
     numbers.finish("tetrahedra")
-    elements.add("tetra", Index(ids).positions(whole(table[:, 1 : 1 + nodes], "tetrahedra"), "vertex"))
+    vertices = Index(ids).positions(whole(table[:, 1 : 1 + nodes], "tetrahedra"), "vertex")
+    elements.add("tetra", vertices[:, _IN_VTK_ORDER[:nodes]])
     if attributes and count:
+        # The region's attribute is the last.
+        elements.data = {f"attribute{k}": table[:, nodes + k].copy() for k in range(1, attributes)}
         tags = elements.data["attribute"] = table[:, -1].copy()
         if np.array_equal(tags, np.rint(tags)):
             elements.groups += marked(whole(tags, "attributes")).items()
