@@ -70,7 +70,7 @@ class FoamFile:
 
     def blocks(self) -> list[bytes]:
         """The parts of a collated file, each of which is a count of bytes and those bytes in brackets."""
-        blocks = []
+        blocks: list[bytes] = []
         while self._next():
             found = _BLOCK.match(self.data, self.position)
             end = found.end() + int(found[1]) if found else 0

@@ -45,7 +45,7 @@ def read_version_4(file: GmshFile) -> Contents:
     first = 0
     for body in file.bodies("Elements"):
         for entity, block in _elements(_Cursor(file, "Elements", body), model):
-            block.positions += first
+            block.positions = block.positions + first
             first += len(block.ids)
             if entity[0] < 3 or entity[1] not in model.ghosts:
                 contents.blocks.append(block)
