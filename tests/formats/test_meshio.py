@@ -5,13 +5,13 @@ from formats import gmsh_samples
 from formats.samples import VOLUMES, block, check, save
 
 from vempar.formats import mesh_from_meshio, read_mesh
-from vempar.formats.abaqus import parse_abaqus
 from vempar.formats.meshio import FORMATS, parse_meshio
 from vempar.runtime.errors import InputError
 
 POINTS = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0, -2]], float)
 TETRAHEDRA = np.array([[0, 1, 2, 3], [0, 2, 1, 4]])
-NEEDS = {"cgns": "h5py", "exodus": "netCDF4", "h5m": "h5py", "hmf": "h5py", "med": "h5py", "xdmf": "h5py"}
+NEEDS = {".exo": "netCDF4"} | dict.fromkeys((".cgns", ".h5m", ".hmf", ".med", ".xdmf", ".xmf"), "h5py")
+OWN_READERS = [".bdf", ".cgns", ".exo", ".inp", ".med", ".mesh", ".meshb", ".su2", ".vol"]
 
 
 def tagged(key, **more):
@@ -19,17 +19,23 @@ def tagged(key, **more):
     return meshio.Mesh(POINTS, blocks, cell_data={key: [np.array([1]), np.array([1, 2])]}, **more)
 
 
-@pytest.mark.parametrize(
-    "extension", [extension for extension in FORMATS if extension not in (".g", ".exii")]
-)
-def test_every_format_that_meshio_writes(extension, tmp_path):
-    name = FORMATS[extension]
-    if name in NEEDS:
-        pytest.importorskip(NEEDS[name])
-    path = tmp_path / f"two{extension}"
+def write_two(path):
+    if library := NEEDS.get(path.suffix):
+        pytest.importorskip(library)
     with np.printoptions(legacy="1.21"):  # One writer prints numbers by their repr.
         meshio.write(path, meshio.Mesh(POINTS, [("tetra", TETRAHEDRA)]))
-    mesh = parse_meshio(path, name).build()
+    return path
+
+
+def edited(path, old, new):
+    return save(path, write_two(path).read_text().replace(old, new, 1))
+
+
+@pytest.mark.parametrize("extension", [*FORMATS, *OWN_READERS])
+def test_every_format_that_meshio_writes(extension, tmp_path):
+    path = write_two(tmp_path / f"two{extension}")
+    mesh = parse_meshio(path, FORMATS[extension]).build() if extension in FORMATS else read_mesh(path)
+    assert not mesh.warnings
     mesh.regions.clear()  # Some writers make up a tag.
     check(mesh, [1 / 6, 1 / 3])
 
@@ -52,12 +58,16 @@ def test_tags_become_names(file, key, names, tmp_path, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_med_groups(tmp_path):
+def test_med_groups_and_fields(tmp_path):
     pytest.importorskip("h5py")
     mesh = tagged("cell_tags")
     mesh.cell_tags = {1: ["a", "both"], 2: ["both"]}
+    mesh.point_data["point_tags"], mesh.point_tags = np.array([3, 3, 0, 0, 3]), {3: ["low"]}
+    mesh.cell_data["k"] = [np.array([0.0]), np.array([5.0, 7.0])]
     meshio.write(tmp_path / "a.med", mesh)
-    check(read_mesh(tmp_path / "a.med"), [1 / 6, 1 / 3], {"a": 0.5, "both": 0.5}, {"a": 1 / 6, "both": 0.5})
+    read = read_mesh(tmp_path / "a.med")
+    check(read, [1 / 6, 1 / 3], {"a": 0.5, "both": 0.5, "low": 1}, {"a": 1 / 6, "both": 0.5})
+    assert read.cell_data["k"].tolist() == [5, 7]
 
 
 def test_su2_markers_keep_their_names(tmp_path):
@@ -91,33 +101,34 @@ def test_flac3d_groups(tmp_path):
     assert [cells.tolist() for cells in mesh.regions.values()] == [[1]]
 
 
-def test_abaqus_with_includes_heat_elements_and_sets(tmp_path):
-    save(tmp_path / "more nodes.inp", "*Node, nset=tips", "40, 0, 0, 1", "** below", "50, 0, 0, -2")
-    lines = [
-        "*Heading",
-        "*Node",
-        "10, 0, 0, 0",
-        "20, 1, 0, 0",
-        "30, 0, 1, 0",
-        "*Include, input=more nodes.inp",
-    ]
-    lines += [
-        "*Element, type=DC3D4",
-        "1, 10, 20, 30, 40",
-        "*Element, type=dc3d4, elset=low",
-        "2, 10, 30, 20, 50",
-    ]
-    lines += ["*Elset, elset=all, generate", "1, 2, 1", "*Nset, nset=front", "10, 20, 40, 50"]
-    lines += ["*Nset, nset=body", "10, 20, 30, 40", "*Node Output", "NT"]
-    mesh = read_mesh(save(tmp_path / "a.inp", *lines))
-    check(mesh, [1 / 6, 1 / 3], {"front": 1.5}, {"low": 1 / 3, "all": 0.5})
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("a.tec", "ZONE", "ZONE T=a\nZONE", "several zones"),
+        ("a.tec", "FETETRAHEDRON", "FEPOLYHEDRON", "FEPOLYHEDRON"),
+        ("a.dato", "$COOR", "$COOR CYL", "curvilinear"),
+        ("a.mdpa", " 1 0.0", " 9 0.0", "not numbered 1, 2, 3"),
+        ("a.xdmf", "</Domain>", '<Grid Name="tags"/></Domain>', r"several grids or times \(Grid, tags\)"),
+        ("a.xdmf", "</Grid>", '<Set Name="a" SetType="Cell"/></Grid>', "Set Cell is not supported"),
+    ],
+)
+def test_what_meshio_would_misread_is_refused(file, old, new, message, tmp_path):
+    path = edited(tmp_path / file, old, new)
+    with pytest.raises(InputError, match=message):
+        parse_meshio(path, FORMATS[path.suffix])
 
 
-def test_abaqus_assemblies_and_endless_includes_are_refused(tmp_path):
-    with pytest.raises(InputError, match="flat input file"):
-        parse_abaqus("*Instance, name=a, part=p\n 1., 0., 0.\n*End Instance\n")
-    with pytest.raises(InputError, match="nested"):
-        read_mesh(save(tmp_path / "a.inp", "*INCLUDE, INPUT=a.inp"))
+@pytest.mark.parametrize(
+    ("file", "old", "new", "name"),
+    [
+        ("a.dato", "$END STRUCTURE", "$ESET NAME=steel ESET=steel\n1\n$END STRUCTURE", "steel"),
+        ("a.mdpa", "End Elements", "End Elements\nBegin SubModelPart inlet\nEnd SubModelPart", "inlet"),
+        ("a.xml", "</mesh>", "<domains/></mesh>", "domains"),
+    ],
+)
+def test_groups_that_meshio_drops_get_a_warning(file, old, new, name, tmp_path):
+    path = edited(tmp_path / file, old, new)
+    assert name in parse_meshio(path, FORMATS[path.suffix]).warnings[0]
 
 
 def test_from_meshio_with_names_and_sets():

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from vempar.formats.numbers import require_3d
 from vempar.formats.raw import RawMesh, gather_groups, members_by_tag
+from vempar.formats.sets import name_node_sets, name_sides
 from vempar.mesh.shapes import SHAPES, corner_count, join_blocks, shape_faces
 from vempar.runtime.arrays import Floats, Ints, Ragged
 from vempar.runtime.errors import InputError
@@ -21,6 +22,7 @@ TAG_ARRAYS = (
     *("cellentityids", "attribute", "region", "materialids", "materialid", "material", "marker"),
 )
 _SURFACE_CORNERS = {"triangle": 3, "quad": 4}
+_SECOND_ORDER = {"tetra": 10, "pyramid": 13, "wedge": 15, "hexahedron": 20}
 
 
 class Elements:
@@ -28,6 +30,8 @@ class Elements:
 
     Attributes:
         groups: names with the places of their elements. A name may come up several times.
+        sides: names with the places (n,) of solids and one face (n,) of each, counted as in `SHAPES`.
+        node_sets: names with their points.
         data: name to an array with a row for each place, at least up to the last solid.
     """
 
@@ -35,8 +39,11 @@ class Elements:
         require_3d(points.shape[1] if points.ndim == 2 and len(points) else 3)
         self.points = points.reshape(-1, 3)
         self.groups: list[tuple[str, Ints]] = []
+        self.sides: list[tuple[str, Ints, Ints]] = []
+        self.node_sets: list[tuple[str, Ints]] = []
         self.data: dict[str, NDArray[Any]] = {}
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.count = 0
         self._solids: dict[str, list[tuple[Ints, Ints]]] = defaultdict(list)
         self._polyhedra: list[tuple[Ragged, Ragged, Ints]] = []
@@ -48,18 +55,38 @@ class Elements:
         return np.arange(self.count - count, self.count)
 
     def add(self, shape: str, nodes: Ints, places: Ints | None = None) -> Ints:
-        """Add elements (elements, nodes) of one shape, corners first, and return their places."""
+        """Add elements (elements, nodes) of one shape, and return their places.
+
+        The corners come first. In a solid of second order the middles of the edges follow, in VTK's order.
+        """
         places = self.reserve(len(nodes)) if places is None else places
         corners = corner_count(shape) if shape in SHAPES else _SURFACE_CORNERS.get(shape, nodes.shape[1])
         if nodes.shape[1] < corners:
             raise InputError(f"a {shape} needs {corners} points, and has {nodes.shape[1]}")
         if shape not in SHAPES:
-            self._surfaces.append((Ragged.from_rows(nodes[:, :corners]), places))
+            self.add_polygons(Ragged.from_rows(nodes[:, :corners]), places)
             return places
         self._solids[shape].append((nodes[:, :corners].astype(np.int64), places))
-        if nodes.shape[1] > corners and HIGHER_ORDER not in self.notes:
-            self.notes.append(HIGHER_ORDER)
+        if nodes.shape[1] > corners:
+            self.note(HIGHER_ORDER)
         return places
+
+    def add_incomplete(self, shape: str, nodes: Ints, places: Ints) -> None:
+        """As `add`, where -1 stands for a node that an element goes without, which only corners may not."""
+        corners = corner_count(shape) if shape in SHAPES else _SURFACE_CORNERS[shape]
+        absent = np.column_stack([nodes < 0, np.ones(len(nodes), bool)])
+        for count, rows in members_by_tag(absent.argmax(axis=1)).items():
+            if not absent[rows, count:].all() or corners < count < _SECOND_ORDER.get(shape, 0):
+                self.note(HIGHER_ORDER)
+            kept = count if count >= _SECOND_ORDER.get(shape, 0) else min(count, corners)
+            self.add(shape, nodes[rows, :kept], places[rows])
+
+    def add_polygons(self, loops: Ragged, places: Ints) -> None:
+        self._surfaces.append((loops, places))
+
+    def note(self, line: str) -> None:
+        if line not in self.notes:
+            self.notes.append(line)
 
     def add_polyhedra(self, faces: Ragged, cells: Ragged, places: Ints) -> None:
         self._polyhedra.append((faces, cells, places))
@@ -74,6 +101,14 @@ class Elements:
         for tag, members in members_by_tag(tags[places].astype(np.int64)).items():
             if tag or tags[places].any():  # Writers fill in zeros where there are no tags.
                 self.groups.append(((names or {}).get(tag, str(tag)), places[members]))
+
+    def name_dimensions_by_tags(
+        self, surface_names: dict[int, str] | None = None, solid_names: dict[int, str] | None = None
+    ) -> None:
+        """As `name_by_tags`, where surfaces and solids number their tags apart."""
+        solids = [places for blocks in self._solids.values() for _, places in blocks]
+        self.name_by_tags(surface_names, _joined([places for _, places in self._surfaces]))
+        self.name_by_tags(solid_names, _joined(solids + [places for _, _, places in self._polyhedra]))
 
     def merge_repeats(self) -> Ints:
         """Make one solid of those with the very same nodes. Returns the place that stands for each place."""
@@ -93,7 +128,7 @@ class Elements:
         solids.sort()
         surfaces = _joined([places for _, places in self._surfaces])
         groups = gather_groups(self.groups)
-        return RawMesh(
+        raw = RawMesh(
             self.points,
             Ragged.concatenate([faces, *(loops for loops, _ in self._surfaces)]),
             cells,
@@ -101,7 +136,12 @@ class Elements:
             regions=self._among(solids, groups),
             cell_data={name: array[solids] for name, array in self.data.items()},
             notes=self.notes,
+            warnings=self.warnings,
         )
+        if self.sides:
+            name_sides(raw, [(name, solids.searchsorted(at), sides) for name, at, sides in self.sides])
+        name_node_sets(raw, self.node_sets)
+        return raw
 
     def _by_shape(self) -> list[tuple[str, Ints, Ints]]:
         return [

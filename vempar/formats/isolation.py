@@ -73,7 +73,7 @@ def explain(error: BaseException) -> InputError:
         package = "vempar[hdf5]" if error.name in ("h5py", "netCDF4") else "vempar"
         return InputError(f'this format needs a library that did not load ({error}): pip install "{package}"')
     detail = " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")
-    return InputError(f"{_DAMAGED}, or is a variant of its format that is not supported ({detail[:200]})")
+    return InputError(f"this variant of its format is not supported, or else {_DAMAGED} ({detail[:200]})")
 
 
 def _limit(memory: int, seconds: float) -> None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +12,11 @@ import numpy as np
 
 from vempar.formats.elements import Elements
 from vempar.formats.isolation import isolated
+from vempar.formats.meshio_limits import check_limits
 from vempar.formats.numbers import whole
 from vempar.formats.paths import extension, plain_bytes, plain_name, scratch_file
 from vempar.formats.raw import RawMesh, in_range, members_by_tag, own_faces
+from vempar.formats.sets import listing
 from vempar.mesh.shapes import SHAPES
 from vempar.runtime.arrays import Ints, Ragged
 from vempar.runtime.errors import InputError
@@ -28,19 +29,12 @@ FORMATS = {
     extension: name
     for name, extensions in {
         "avsucd": ".avs",
-        "cgns": ".cgns",
         "dolfin-xml": ".xml",
-        "exodus": ".e .exo .ex2 .exii .g",
         "flac3d": ".f3grid",
         "h5m": ".h5m",
         "hmf": ".hmf",
         "mdpa": ".mdpa",
-        "med": ".med",
-        "medit": ".mesh .meshb",
-        "nastran": ".bdf .fem .nas",
-        "netgen": ".vol",
         "permas": ".post .dato",
-        "su2": ".su2",
         "tecplot": ".dat .tec",
         "ugrid": ".ugrid",
         "xdmf": ".xdmf .xmf",
@@ -49,10 +43,6 @@ FORMATS = {
 }
 _WITH_COMPANIONS = {"xdmf": "*.h5", "dolfin-xml": "*.xml"}
 _ALIASES = {"quadrilateral": "quad", "tetrahedron": "tetra"}
-_MED_POLYHEDRA = (
-    "MED polyhedra are not supported. Convert the file with MEDCoupling: "
-    'medcoupling.ReadMeshFromFile("mesh.med").writeVTK("mesh.vtu")'
-)
 
 
 def mesh_from_meshio(mesh: Any) -> Mesh:
@@ -77,24 +67,23 @@ def read_fluent(path: Path) -> RawMesh:
 
 
 def parse_meshio(path: Path, name: str) -> RawMesh:
-    if name in _WITH_COMPANIONS and plain_name(path).name == path.name:
-        return convert_meshio(load(path, name))
     data = plain_bytes(path)
-    if name == "nastran" and b"BEGIN BULK" not in data:  # Gmsh, for one, writes the bulk data alone.
-        data = b"BEGIN BULK\n" + data
-    if name == "med" and not find_spec("h5py") and b"POE" in data:
-        raise InputError(f'{_MED_POLYHEDRA}. Other MED files need pip install "vempar[hdf5]"')
-    try:
+    warnings = check_limits(data, name)
+    if name == "permas":  # meshio stumbles over sets, which it drops anyway, and over blanks round a =.
+        data = re.sub(rb" *= *", b"=", re.sub(rb"(?mi)^\$[EN]SET[^$]*", b"", data))
+    if name in _WITH_COMPANIONS and plain_name(path).name == path.name:
+        mesh = load(path, name)
+    else:
         mesh = load_bytes(data, name, plain_name(path).name.lower())
-    except KeyError as error:
-        raise InputError(_MED_POLYHEDRA) if error.args in (("POE",), ("POG",)) else error from None
-    if name == "su2":
-        mesh.field_data = _su2_markers(data)
     if name == "flac3d":  # Its sets count through all blocks, unlike those of every other format.
         firsts = np.cumsum([0, *map(len, mesh.cells)])
         for parts in mesh.cell_sets.values():
             parts[:] = [part - first for part, first in zip(parts, firsts, strict=False)]
-    return convert_meshio(mesh)
+    raw = convert_meshio(mesh)
+    raw.warnings += warnings
+    if arrays := [key for key in mesh.point_data if key != "GLOBAL_ID"]:
+        raw.notes.append(f"left out arrays on points: {listing(arrays)}")
+    return raw
 
 
 def load(path: Path, name: str) -> Any:
@@ -119,14 +108,12 @@ def convert_meshio(mesh: Any) -> RawMesh:
         if (arrays := [np.asarray(part) for part in parts if len(part)])
         and all(array.dtype.kind in "biuf" and array.shape[1:] == arrays[0].shape[1:] for array in arrays)
     }
-    for dimension in (2, 3):
-        blocks = [block for block, cells in zip(places, mesh.cells, strict=True) if cells.dim == dimension]
-        if blocks:
-            elements.name_by_tags(_tag_names(mesh, dimension), np.concatenate(blocks))
+    elements.name_dimensions_by_tags(_tag_names(mesh, 2), _tag_names(mesh, 3))
     elements.groups += [*_cell_sets(mesh, places), *_med_groups(mesh, elements)]
-    raw = elements.raw_mesh()
-    raw.name_faces_within(mesh.point_sets)
-    return raw
+    for name, members in mesh.point_sets.items():
+        points = in_range(np.asarray(members, np.int64), 0, len(elements.points), f"in set {name!r}, point")
+        elements.node_sets.append((name, points))
+    return elements.raw_mesh()
 
 
 def gather_elements(mesh: Any) -> tuple[Elements, list[Ints]]:
@@ -152,15 +139,6 @@ def _tag_names(mesh: Any, dimension: int) -> dict[int, str]:
     """meshio keeps the names of tags as field data: name to (tag, dimension)."""
     pairs = {name: value for name, value in mesh.field_data.items() if np.shape(value) == (2,)}
     return {int(tag): name for name, (tag, its_dimension) in pairs.items() if its_dimension == dimension}
-
-
-def _su2_markers(data: bytes) -> dict[str, tuple[int, int]]:
-    """The names that meshio drops, with the numbers that it puts in their place."""
-    markers, tag = {}, 0
-    for name in re.findall(rb"^MARKER_TAG=\s*(\S+)", data, re.MULTILINE):
-        tag = int(name) if name.isdigit() else tag + 1
-        markers[name.decode()] = tag, 2
-    return markers
 
 
 def _cell_sets(mesh: Any, places: list[Ints]) -> Iterator[tuple[str, Ints]]:

@@ -7,20 +7,28 @@ from collections.abc import Callable
 from pathlib import Path
 
 from vempar.formats.abaqus import read_abaqus
+from vempar.formats.cgns import read_cgns
+from vempar.formats.exodus import DECOMPOSED, read_exodus
 from vempar.formats.fvca import read_fvca
 from vempar.formats.gedim import read_gedim
 from vempar.formats.gmsh import read_gmsh
 from vempar.formats.json import read_json
+from vempar.formats.med import read_med
+from vempar.formats.medit import read_medit
 from vempar.formats.meshio import FORMATS, read_fluent, read_meshio
 from vempar.formats.mvem import read_mvem
+from vempar.formats.nastran import read_nastran
 from vempar.formats.neper import read_neper
+from vempar.formats.netgen import read_netgen
 from vempar.formats.numbers import without_comments
 from vempar.formats.openfoam import mesh_folders, read_openfoam
 from vempar.formats.ovm import read_ovm
 from vempar.formats.paths import companion, extension, find, head, naming
 from vempar.formats.raw import RawMesh
 from vempar.formats.rf import read_rf
+from vempar.formats.su2 import read_su2
 from vempar.formats.tetgen import read_tetgen
+from vempar.formats.unv import read_unv
 from vempar.formats.vtk import read_vtk
 from vempar.mesh.mesh import Mesh
 from vempar.runtime.errors import InputError
@@ -35,6 +43,10 @@ _BY_CONTENT: dict[str, Reader] = {
     r"^ *(Number of vertices|Nombre de sommets|Volumes *->)": read_fvca,
     r"^ *FoamFile": read_openfoam,
     r"\AMATLAB ": read_mvem,
+    r"\ACDF[\x01\x02\x05]": read_exodus,
+    r"\A\s*MeshVersionFormatted": read_medit,
+    r"\A\s*mesh3d\s*$": read_netgen,
+    r"^ *BEGIN BULK": read_nastran,
 }
 _BY_EXTENSION: dict[str, Reader] = {
     ".json": read_json,
@@ -42,6 +54,14 @@ _BY_EXTENSION: dict[str, Reader] = {
     ".mat": read_mvem,
     ".ovm": read_ovm,
     ".inp": read_abaqus,
+    ".cgns": read_cgns,
+    **dict.fromkeys((".e", ".exo", ".ex2", ".exii", ".exoii", ".g", ".gen"), read_exodus),
+    **dict.fromkeys((".med", ".rmed"), read_med),
+    **dict.fromkeys((".mesh", ".meshb"), read_medit),
+    **dict.fromkeys((".bdf", ".fem", ".nas"), read_nastran),
+    ".su2": read_su2,
+    ".unv": read_unv,
+    ".vol": read_netgen,
     **dict.fromkeys((".foam", ".openfoam"), read_openfoam),
     **dict.fromkeys((".vtk", ".vtu", ".vts", ".vtr", ".vti", ".pvtu", ".pvts", ".pvtr", ".pvti"), read_vtk),
     ".vtkhdf": read_vtk,
@@ -54,6 +74,12 @@ _ADVICE = {
     ".hedra": "cinolib's .hedra is not supported. Write its vertices, faces and cells, counted from 0 and "
     'without signs, as JSON: {"points": [[x, y, z], ...], "faces": [[...], ...], "cells": [[...], ...]}',
     ".ovmb": "binary OpenVolumeMesh is not supported: save it as ASCII .ovm",
+    ".cas": "Fluent's cases are not supported: convert the mesh with fluent3DMeshToFoam, or export CGNS",
+    ".neu": "Gambit's neutral files are not supported: convert the mesh with gambitToFoam",
+    ".cdb": "Ansys archives are not supported: export the mesh as Abaqus input or Nastran bulk data",
+    **dict.fromkeys(
+        (".k", ".key"), "LS-DYNA decks are not supported: export Abaqus input or Nastran bulk data"
+    ),
     ".geo": "this is a geometry, not a mesh: mesh it with gmsh -3",
     ".tesr": "a raster tessellation has no polyhedra: have Neper write .tess or .vtk",
     **dict.fromkeys((".stl", ".obj", ".off", ".ply", ".wkt"), _SURFACE),
@@ -100,6 +126,8 @@ def _reader_for(path: Path) -> Reader:
         return read_tetgen if len(header.split()) == 3 else read_rf
     if re.match(r"cell[0-3]ds\.csv", path.name, re.IGNORECASE):
         return read_gedim
+    if re.search(r"\.(e|exo|g|gen|par)\.\d+\.\d+$", path.name) and not path.name.endswith(".1.0"):
+        raise InputError(DECOMPOSED)
     for pattern, reader in _BY_CONTENT.items():
         if suffix != ".json" and re.search(pattern, start, re.MULTILINE | re.IGNORECASE):
             return reader
