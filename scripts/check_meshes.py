@@ -1,4 +1,4 @@
-"""Check the cells, the volume and the linear patch test of every mesh in a facts.json, on 1 and 3 ranks.
+"""Check the cells, volume, warnings and linear patch test of every mesh in a facts.json, on 1 and 3 ranks.
 
 usage: .venv/bin/python scripts/check_meshes.py [--folder FOLDER] [PART_OF_PATH ...]
 """

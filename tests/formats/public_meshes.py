@@ -24,6 +24,7 @@ def patch_test(path):
         "dofs": solution.report["dofs"],
         "volume": float(comm.sum(cell_volumes(mesh).sum())),
         "h1": solution.errors["h1"],
+        "warnings": list(mesh.warnings),
         "rounded": solution.errors["h1"] > 1e-8 and in_ten_digits(path),
     }
 
@@ -43,6 +44,7 @@ def faults(result, facts):
     passed = {
         "cells": result["cells"] == facts["cells"],
         "volume": abs(result["volume"] / facts["volume"] - 1) <= volume_tolerance(facts),
+        "no warning": not result["warnings"],
         "patch test": result["h1"] <= (1e-5 if rounded else 1e-8),
     }
     return [name for name, good in passed.items() if not good]

@@ -75,6 +75,29 @@ def said(mesh, words):
     return sum(words in line for line in mesh.repairs) == 1
 
 
+def warned_of(mesh, words):
+    return sum(words in line for line in mesh.warnings) == 1
+
+
+def moved(seed):
+    """A rotation, a change of unit and a shift, as a function of points."""
+    random = np.random.default_rng(seed)
+    turn = Rotation.from_quat(random.normal(size=4)).as_matrix()
+    scale, shift = 10 ** random.uniform(-7, 5), random.normal(size=3) * 10 ** random.uniform(0, 4)
+    return lambda points: scale * (points @ turn.T + shift)
+
+
+def voxels(filled):
+    return [box(index) for index in np.argwhere(filled)]
+
+
+def ring(count, inner, outer):
+    """Prisms between two regular polygons, which have a corner on the x axis."""
+    rays = np.exp(2j * np.pi * (np.arange(count + 1) % count / count))
+    corners = [np.array([inner * a, outer * a, outer * b, inner * b]) for a, b in itertools.pairwise(rays)]
+    return [prism(np.column_stack([z.real, z.imag])) for z in corners]
+
+
 def assert_sound(mesh):
     """Each cell's outward edges cancel, its volume is positive, and its neighbours lie outside it."""
     for cell in range(len(mesh.cells)):

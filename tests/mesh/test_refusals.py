@@ -64,6 +64,7 @@ def test_names_may_be_masks_or_sets():
     assert [cells.tolist() for cells in mesh.regions.values()] == [[6, 7]] * 3
 
 
+@pytest.mark.filterwarnings("ignore::vempar.runtime.warnings.VemparWarning")
 @settings(max_examples=150, deadline=None, derandomize=True)
 @given(st.lists(st.tuples(st.sampled_from("pfcm"), st.integers(0, 999), st.integers(0, 999)), max_size=4))
 def test_damaged_mesh_is_mended_or_refused(edits):

@@ -61,7 +61,7 @@ def test_repaired_mesh_has_the_true_volume_and_boundary(name, place):
     assert_sound(mesh)
     assert cell_volumes(mesh).sum() == pytest.approx(volume * scale**3, rel=1e-9, abs=0)
     assert boundary_area(mesh) == pytest.approx(area * scale**2, rel=1e-9, abs=0)
-    assert not said(mesh, "warped") and not said(mesh, "crack")
+    assert not said(mesh, "warped") and mesh.warnings == ()
 
 
 @pytest.mark.parametrize("name", FAULTY)

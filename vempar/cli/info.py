@@ -49,6 +49,7 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
     box = " x ".join(f"[{low:.9g}, {high:.9g}]" for low, high in zip(*report["bounding_box"], strict=True))
     sections = {
         "mesh": ["{cells:,} cells, {faces:,} faces, {edges:,} edges, {points:,} points".format(**report)],
+        "bodies": [f"{report['bodies']:,}"],
         "volume": [f"{report['volume']:.10g} in {box}"],
         "surface": [
             "{boundary_area:.10g} on {boundary_faces:,} faces, {unnamed_boundary_faces:,} unnamed".format(

@@ -15,7 +15,7 @@ from vempar.mesh.mesh import Mesh
 from vempar.mesh.pieces import empty_mesh
 from vempar.mesh.repair.baffles import open_baffles
 from vempar.mesh.repair.collapsed import null_faces, remove_folds, remove_null_edges, remove_null_faces
-from vempar.mesh.repair.cracks import report_cracks
+from vempar.mesh.repair.cracks import contact_tolerances, find_slits, report_cracks
 from vempar.mesh.repair.edit import (
     counted,
     drop_unused_points,
@@ -27,11 +27,14 @@ from vempar.mesh.repair.edit import (
     noted,
 )
 from vempar.mesh.repair.facing import find_facing
-from vempar.mesh.repair.hanging import stitch_hanging_faces
+from vempar.mesh.repair.hanging import stitch_hanging_faces, stitch_subdivided_faces
 from vempar.mesh.repair.joining import join_by_ids, join_by_position, join_loose_cells
 from vempar.mesh.repair.junctions import close_cells
 from vempar.mesh.repair.orientation import check_face_uses, check_untangled, note_inverted, orient_cells
-from vempar.mesh.repair.warped import check_simple_faces, split_warped_faces
+from vempar.mesh.repair.overlaps import report_overlaps
+from vempar.mesh.repair.pinches import separate_pinches
+from vempar.mesh.repair.rays import cast_rays
+from vempar.mesh.repair.warped import check_simple_faces, find_warped_faces, split_warped_faces
 from vempar.mesh.topology import canonical_loops
 from vempar.runtime.arrays import Floats, Ints, Ragged
 from vempar.runtime.errors import InputError
@@ -104,7 +107,7 @@ def build_mesh(
     check_untangled(mesh)
     if listed_per_cell:
         mesh = note_inverted(mesh, given_signs)
-    return _canonical(drop_unused_points(_conform(mesh, measures)))
+    return _canonical(separate_pinches(drop_unused_points(_conform(mesh, measures))))
 
 
 def mesh_from_piece(
@@ -207,15 +210,24 @@ def _close(mesh: Mesh) -> tuple[Mesh, FaceMeasures]:
 
 def _conform(mesh: Mesh, measures: FaceMeasures) -> Mesh:
     """Make neighbours meet in whole, planar faces, and tell where they do not."""
-    facing = find_facing(mesh, measures)
     while True:
-        changed = stitch_hanging_faces(mesh, measures, facing)
-        if changed is mesh:
-            changed = split_warped_faces(mesh, measures)
-        if changed is mesh:
-            return report_cracks(mesh, measures, facing)
-        mesh, measures = changed, measure_faces(changed.points, changed.faces)
-        facing = find_facing(mesh, measures)
+        stitched = stitch_subdivided_faces(mesh, measures)
+        if stitched is mesh:
+            facing = find_facing(mesh, measures)
+            stitched = stitch_hanging_faces(mesh, measures, facing)
+        if stitched is mesh:
+            break
+        mesh, measures = stitched, measure_faces(stitched.points, stitched.faces)
+    # Slits are known by the corners that their lips share, which a split would hide among new ones.
+    slits = find_slits(mesh, measures, facing)
+    warped = find_warped_faces(mesh, measures)
+    if warped.any():
+        slits = np.repeat(slits, np.where(warped, mesh.faces.counts, 1)[mesh.cells.values])
+        mesh = split_warped_faces(mesh, measures, warped)
+        measures = measure_faces(mesh.points, mesh.faces)
+    segments = cast_rays(mesh)
+    tolerances = contact_tolerances(mesh, measures, segments.sides)
+    return report_cracks(report_overlaps(mesh, segments, tolerances), slits, segments, tolerances)
 
 
 def _canonical(mesh: Mesh) -> Mesh:

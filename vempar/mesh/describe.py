@@ -9,7 +9,7 @@ import numpy as np
 from vempar.mesh.geometry import bounding_box, cell_volumes, measure_faces
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.quality import measure_quality
-from vempar.mesh.topology import Topology
+from vempar.mesh.topology import Topology, count_bodies
 from vempar.runtime.arrays import Bools, Floats
 
 
@@ -33,6 +33,7 @@ def describe_mesh(mesh: Mesh) -> dict[str, Any]:
         "faces": count(owned),
         "edges": count(topology.edge_sharing.owned),
         "points": count(topology.point_sharing.owned),
+        "bodies": count_bodies(mesh, topology),
         "volume": total(volumes),
         "bounding_box": bounding_box(mesh).tolist(),
         "boundary_faces": count(topology.on_boundary),

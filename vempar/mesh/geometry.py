@@ -10,7 +10,7 @@ import numpy as np
 from vempar.mesh.mesh import Mesh
 from vempar.runtime.arrays import Floats, Ints, Ragged
 
-_CORNERS_PER_BATCH = 16384
+_CORNERS_PER_BATCH = 16384  # keeps the temporary arrays in the cache
 
 
 @dataclass(frozen=True)
@@ -105,8 +105,9 @@ def face_centroids(mesh: Mesh) -> Floats:
 def cone_volumes(mesh: Mesh, measures: FaceMeasures) -> Floats:
     """Beside ``cells.values``: the signed volume between the face and a point of the cell's first face."""
     sides = mesh.cells.values
-    axes = measures.means[sides] - np.repeat(_apexes(mesh, measures), mesh.cells.counts, axis=0)
-    return mesh.signs * dot(axes.T, measures.area_vectors[sides].T) / 3
+    axes = measures.means.take(sides, axis=0)
+    axes -= np.repeat(_apexes(mesh, measures), mesh.cells.counts, axis=0)
+    return mesh.signs * dot(axes.T, measures.area_vectors.take(sides, axis=0).T) / 3
 
 
 def cell_volumes(mesh: Mesh) -> Floats:
@@ -122,8 +123,8 @@ def cell_centroids(mesh: Mesh) -> Floats:
     return apexes + 0.75 * mesh.cells.sum(volumes * axes) / mesh.cells.sum(volumes)
 
 
-def cell_diameters(mesh: Mesh) -> Floats:
-    """(cells,): the diagonal of the cell's bounding box, which is at most sqrt(3) times its diameter."""
+def cell_boxes(mesh: Mesh) -> tuple[Floats, Floats]:
+    """The lowest and the highest coordinates (cells, 3) of each cell."""
     corners = mesh.points[mesh.faces.values]
     low, high = (
         extreme.reduceat(
@@ -131,6 +132,12 @@ def cell_diameters(mesh: Mesh) -> Floats:
         )
         for extreme in (np.minimum, np.maximum)
     )
+    return low, high
+
+
+def cell_diameters(mesh: Mesh) -> Floats:
+    """(cells,): the diagonal of the cell's bounding box, which is at most sqrt(3) times its diameter."""
+    low, high = cell_boxes(mesh)
     return norm((high - low).T)
 
 

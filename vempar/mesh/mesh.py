@@ -17,7 +17,8 @@ class Mesh:
 
     All indices are local. Every point and face is in use, a face stands once, and faces are planar
     up to the rounding of the coordinates. Points are sorted by global id, and a face's loop starts at its
-    lowest point and goes on to the lower neighbour, so that all ranks see a shared face alike.
+    lowest point and goes on to the lower neighbour, so that all ranks see a shared face alike. The cells
+    around a point or an edge are connected through the faces around it.
 
     Attributes:
         points: (points, 3) coordinates.

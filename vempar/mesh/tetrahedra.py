@@ -11,7 +11,7 @@ from vempar.mesh.triangulate import triangulate
 from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
 
 _ON_PLANE = 1e-9  # in a cell scaled to the cube (-1, 1)^3
-_CUBE = np.indices((2, 2, 2)).reshape(3, -1).T * 2.0 - 1
+_CUBE = np.indices((2, 2, 2)).reshape(3, -1).T.astype(float) * 2 - 1
 
 
 def star_shaped(mesh: Mesh) -> Bools:

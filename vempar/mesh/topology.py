@@ -99,3 +99,12 @@ class Topology:
             labels = self.point_sharing.min(lowest[bodies])
             if not self._comm.any((labels != lowest[bodies]).any()):
                 return labels
+
+
+def count_bodies(mesh: Mesh, topology: Topology) -> int:
+    """The number of pieces in which cells are connected through faces. Collective.
+
+    Cells of a ``Mesh`` share a point only if faces connect them, so the points tell.
+    """
+    lowest = topology.lowest_connected(mesh.point_ids) == mesh.point_ids
+    return mesh.comm.sum(int(np.count_nonzero(lowest & topology.point_sharing.owned)))

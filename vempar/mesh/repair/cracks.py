@@ -1,62 +1,111 @@
-"""Tell of the unshared faces that still lie against each other, since no flux will cross them."""
+"""Tell of the unshared faces that lie against each other, the lips of a crack: no flux will cross them."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from vempar.mesh.geometry import FaceMeasures, norm, winding_numbers
+from vempar.mesh.geometry import FaceMeasures, cell_thicknesses, dot
 from vempar.mesh.mesh import Mesh
-from vempar.mesh.repair.edit import cells_of_sides, counted, name_cells, named_faces, noted
+from vempar.mesh.repair.edit import cells_of_sides, counted, name_with_regions, near_face, noted, warned
 from vempar.mesh.repair.facing import Facing
-from vempar.runtime.arrays import Bools, Ints
-from vempar.runtime.errors import InputError
+from vempar.mesh.repair.joining import label_places
+from vempar.mesh.repair.precision import rounding_allowances
+from vempar.mesh.repair.rays import CRACK_ANGLE, Segments
+from vempar.runtime.arrays import Bools, Floats, Ints
 
-_SAMPLES_PER_BATCH = 4096
+# In cell thicknesses. A narrower gap is taken for the tolerance of a CAD model, not for part of its design.
+_CONTACT = 5e-3
+# A pocket that is closed all round one face is a slit up to this angle, and else a cavity. The regular
+# tetrahedron has 71 degrees, and the six that fill a cube have 45 or more.
+_POCKET_ANGLE = np.radians(40)
 
 
-def report_cracks(mesh: Mesh, measures: FaceMeasures, facing: Facing) -> Mesh:
-    """A crack is deliberate if its lips are alike or both have names. Any other is refused."""
-    pairs = np.stack([facing.guests, facing.hosts])
-    guests, hosts = mesh.cells.values[pairs]
-    behind = _inside_host_cell(mesh, facing)
-    touching = facing.touching
-    named = named_faces(mesh)
-    apart = norm((measures.centroids[hosts] - measures.centroids[guests]).T)
-    alike = (apart <= 1e-3 * measures.radii[hosts]) & np.isclose(
-        measures.fan_areas[hosts], measures.fan_areas[guests], rtol=1e-2, atol=0
+def contact_tolerances(mesh: Mesh, measures: FaceMeasures, pairs: Ints) -> Floats:
+    """(n,): the distance within which each pair (2, n) of sides touches."""
+    if pairs.size == 0:
+        return np.zeros(0)
+    thicknesses = cell_thicknesses(mesh, measures)[mesh.cells.rows()[pairs]].min(axis=0)
+    radii = measures.radii[mesh.cells.values[pairs]].max(axis=0)
+    return _CONTACT * thicknesses + rounding_allowances(mesh, radii)
+
+
+def find_slits(mesh: Mesh, measures: FaceMeasures, facing: Facing) -> Ints:
+    """Beside ``cells.values``: the cell across the slit of which the side is a lip, or -1.
+
+    The lips of a slit need not touch, as where a warped face is cut along different diagonals, or a curved
+    interface is finer on one side. They meet at all corners of one lip, or at a very small angle.
+    """
+    opposite = np.full(len(mesh.signs), -1)
+    pairs = np.unique(np.stack([facing.hosts, facing.guests]), axis=1)
+    faces = mesh.cells.values[pairs]
+    normals = measures.normals[faces] * mesh.signs[pairs, None] if pairs.size else np.zeros((2, 0, 3))
+    cosines = -dot(normals[0].T, normals[1].T)
+    narrow = cosines > np.cos(_POCKET_ANGLE)
+    if not narrow.any():
+        return opposite
+    pairs, cosines = pairs[:, narrow], cosines[narrow]
+    hosts, guests = (mesh.faces.take(row) for row in faces[:, narrow])
+    reaches = contact_tolerances(mesh, measures, pairs)
+    places = label_places(
+        mesh.points[np.append(hosts.values, guests.values)],
+        np.append(reaches[hosts.rows()], reaches[guests.rows()]),
     )
-    paired = np.isin(facing.guests, facing.guests[touching & alike])
-    unmatched = touching & ~paired & ~(named[hosts] & named[guests])
-    if unmatched.any():
-        raise InputError(
-            f"the faces of {name_cells(mesh, pairs[:, unmatched.argmax()])} lie against each other but do "
-            f"not match ({_count_faces(pairs, unmatched)} in all), so no flux would cross there: mesh the "
-            "bodies together, or, if the crack is meant, put both of its sides in named boundaries"
+    host_places, guest_places = np.split(places, [len(hosts.values)])
+
+    def corners_met(groups: Ints) -> Ints:
+        """(pairs,): how many corners of the host are also corners of a guest in the pair's group."""
+        keys = groups * len(places)
+        met = np.isin(keys[hosts.rows()] + host_places, keys[guests.rows()] + guest_places)
+        return hosts.sum(met.astype(np.int64))
+
+    pocket = corners_met(pairs[0]) == hosts.counts
+    wedge = (corners_met(np.arange(len(hosts))) > 0) & (cosines > np.cos(CRACK_ANGLE))
+    lips = pairs[:, pocket | wedge]
+    opposite[lips] = cells_of_sides(mesh, lips[::-1])
+    return opposite
+
+
+def report_cracks(mesh: Mesh, slits: Ints, segments: Segments, tolerances: Floats) -> Mesh:
+    """A crack whose lips have names of their own is meant, and any other gets a warning.
+
+    Args:
+        slits: as from ``find_slits``.
+        tolerances: (n,) the width up to which each segment is a contact.
+    """
+    parallel = -dot(segments.normals[0].T, segments.normals[1].T) > np.cos(CRACK_ANGLE)
+    contacts = segments.sides[:, parallel & (segments.widths <= tolerances)]
+    opposite = slits.copy()
+    opposite[contacts] = cells_of_sides(mesh, contacts[::-1])
+    lips = np.flatnonzero(opposite >= 0)
+    meant = _named_as_lips(mesh, mesh.cells.values[lips])
+
+    def describe(sides: Ints) -> str:
+        cells = np.array([cells_of_sides(mesh, sides[:1])[0], opposite[sides[0]]])
+        return (
+            f"{counted(len(sides), 'face')} lie against others without being shared, as between "
+            f"{name_with_regions(mesh, cells)} {near_face(mesh, mesh.cells.values[sides[0]])}"
         )
-    if touching.any():
-        mesh = noted(
-            mesh,
-            f"kept a crack open, which no flux crosses: {_count_faces(pairs, touching)} lie against others "
-            f"without sharing their points, as between {name_cells(mesh, pairs[:, touching.argmax()])}",
+
+    if meant.all():
+        return (
+            noted(mesh, f"kept a crack open, which no flux crosses: {describe(lips)}") if len(lips) else mesh
         )
-    if behind.any():
-        mesh = noted(
-            mesh,
-            f"left an overlap, which no flux crosses: {_count_faces(pairs[:1], behind)} of the boundary "
-            f"reach into other cells, as between {name_cells(mesh, pairs[:, behind.argmax()])}",
-        )
-    return mesh
+    return warned(
+        mesh,
+        "parts touch but are not joined, so no flux crosses the slit between them: "
+        f"{describe(lips[np.argsort(meant, kind='stable')])}. Mesh the parts together, with the same nodes "
+        "and faces on both sides; or, if this crack is meant, give its sides boundary names of their own",
+    )
 
 
-def _count_faces(sides: Ints, chosen: Bools) -> str:
-    return counted(len(np.unique(sides[:, chosen])), "face")
+def _named_as_lips(mesh: Mesh, lips: Ints) -> Bools:
+    """Which of these faces are in a boundary that was named for the crack.
 
-
-def _inside_host_cell(mesh: Mesh, facing: Facing) -> Bools:
-    """Which samples lie in the host's cell, as on a curved interface whose two sides were meshed apart."""
-    inside = np.zeros(len(facing.hosts), bool)
-    behind = np.flatnonzero(~facing.touching & (facing.heights < 0))
-    for batch in np.array_split(behind, len(behind) // _SAMPLES_PER_BATCH + 1):
-        surfaces = mesh.cells.positions(cells_of_sides(mesh, facing.hosts[batch]))
-        inside[batch] = winding_numbers(mesh, surfaces, facing.samples[batch]) > 0.75
-    return inside
+    A name for all walls tells nothing, nor does a number, which meshers give to every surface.
+    """
+    is_lip, named = np.zeros((2, len(mesh.faces)), bool)
+    is_lip[lips] = True
+    for name, faces in mesh.boundaries.items():
+        if not name.isdigit() and 2 * np.count_nonzero(is_lip[faces]) > len(faces):
+            named[faces] = True
+    return named[lips]

@@ -14,6 +14,8 @@ from vempar.mesh.mesh import Mesh
 from vempar.partition.keys import scramble
 from vempar.runtime.arrays import Bools, Ints, Ragged
 
+_NAMES_SHOWN = 6  # a polycrystal has thousands of regions
+
 
 def noted(mesh: Mesh, line: str) -> Mesh:
     return replace(mesh, repairs=(*mesh.repairs, line))
@@ -40,6 +42,21 @@ def name_cells(mesh: Mesh, sides: Ints) -> str:
     *others, last = map(str, np.sort(mesh.cell_ids[cells_of_sides(mesh, sides[:4])]))
     cells = f"cells {', '.join(others)} and {last}" if others else f"cell {last}"
     return f"{cells} {near_face(mesh, mesh.cells.values[sides[0]])}"
+
+
+def regions_of(mesh: Mesh, cells: Ints) -> str:
+    """Such as "regions 'a', 'b'" for those that hold any of these cells, or "" if none does."""
+    chosen = np.zeros(len(mesh.cells), bool)
+    chosen[cells] = True
+    names = [repr(name) for name, members in mesh.regions.items() if chosen[members].any()]
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return f"region{'s' * (len(names) > 1)} {', '.join(names[:_NAMES_SHOWN])}{more}" if names else ""
+
+
+def name_with_regions(mesh: Mesh, cells: Ints) -> str:
+    """Such as "cell 3 (region 'a') and cell 8", for a few cells."""
+    named = ((mesh.cell_ids[cell], regions_of(mesh, np.array([cell]))) for cell in np.unique(cells))
+    return " and ".join(f"cell {cell} ({regions})" if regions else f"cell {cell}" for cell, regions in named)
 
 
 def face_uses(mesh: Mesh) -> Ints:
@@ -79,7 +96,13 @@ def point_codes(points: Ints, salt: int = 1) -> NDArray[np.uint64]:
     return scramble(np.arange(points.max(initial=0) + 1) + (salt << 48))[points]
 
 
-def rim_codes(faces: Ragged) -> Ints:
+def edge_keys(mesh: Mesh, loops: Ragged) -> Ints:
+    """Beside ``loops.values``: the edge to the next corner, as lower end * len(points) + higher end."""
+    heads = loops.values[loops.successors()]
+    return np.minimum(loops.values, heads) * len(mesh.points) + np.maximum(loops.values, heads)
+
+
+def loop_codes(faces: Ragged) -> Ints:
     """(faces,): a sum over the loop's edges in which an edge and its reverse cancel.
 
     A reversed loop has the opposite code, and faces that tile another add up to its code.
@@ -122,7 +145,7 @@ def merge_faces(mesh: Mesh) -> Mesh:
     np.minimum.at(best, labels, ranks)
     models = best[labels] % len(faces)
     kept = models == np.arange(len(faces))
-    codes = rim_codes(faces)
+    codes = loop_codes(faces)
     heirs = Ragged(np.arange(len(faces) + 1), (np.cumsum(kept) - 1)[models])
     flips = np.where(codes == codes[models], 1, -1)
     return replace_faces(mesh, faces.take(np.flatnonzero(kept)), heirs, flips)

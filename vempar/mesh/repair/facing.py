@@ -9,13 +9,14 @@ import numpy as np
 from vempar.mesh.geometry import FaceMeasures, cross, dot, norm, unit
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.edit import cells_of_sides, outer_sides
-from vempar.mesh.repair.precision import rounding
+from vempar.mesh.repair.precision import rounding_allowances
 from vempar.mesh.repair.search import points_in_boxes
 from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
 
-_OPPOSITE = 0.7  # the least cosine between one normal and the reverse of the other
-_DEPTH = 0.1  # how far from a face, in radii, another is looked for
-_INSET = 0.15  # how far along its two edges a corner's sample lies
+_OPPOSITE = 0.7  # the least cosine between one normal and the reverse of the other: about 45 degrees
+_INSET = 0.15  # how far along its two edges a corner's sample lies: clear of them, yet inside the face
+_CLOSE = 0.1  # in radii: as far as a hanging node strays when it is moved onto a well-resolved curved surface
+_DEPTH = 0.35  # in radii: how far from a face another is looked for, and such a sample rises at that angle
 
 
 @dataclass(frozen=True)
@@ -24,16 +25,14 @@ class Facing:
 
     Attributes:
         hosts, guests: (n,) sides.
-        samples: (n, 3) the points.
-        heights: (n,) how far outside the host's plane each lies.
-        touching: (n,) whether rounding and the warp of the two faces explain that height.
+        touching: (n,) whether rounding and the warp of the two faces explain the distance between them.
+        close: (n,) whether they do, or that distance is at least small beside the host.
     """
 
     hosts: Ints
     guests: Ints
-    samples: Floats
-    heights: Floats
     touching: Bools
+    close: Bools
 
 
 def find_facing(mesh: Mesh, measures: FaceMeasures) -> Facing:
@@ -59,10 +58,10 @@ def find_facing(mesh: Mesh, measures: FaceMeasures) -> Facing:
     )
     hosts, guests, samples = hosts[keep], guests[keep], samples[hits[keep]]
     heights = dot((samples - means[hosts]).T, normals[:, hosts])
-    size = np.maximum(radii[hosts], radii[guests])
-    slack = np.clip(rounding(mesh), 1e-8 * size, 1e-3 * size) if len(hosts) else 0
+    slack = rounding_allowances(mesh, np.maximum(radii[hosts], radii[guests])) if len(hosts) else 0
     touching = np.abs(heights) <= slack + 2 * (warps[hosts] + warps[guests])
-    return Facing(sides[hosts], sides[guests], samples, heights, touching)
+    close = touching | (np.abs(heights) <= _CLOSE * radii[hosts])
+    return Facing(sides[hosts], sides[guests], touching, close)
 
 
 def _corner_samples(points: Floats, loops: Ragged, normals: Floats) -> tuple[Floats, Ints]:
@@ -95,6 +94,7 @@ def _search(
         np.hstack([means, -scale * frames[2].T]),
         axes,
         np.column_stack([*reaches, np.full(len(means), scale * (1 - _OPPOSITE))]),
+        clustered=True,
     )
 
 

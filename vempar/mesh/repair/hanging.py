@@ -1,55 +1,111 @@
-"""Hanging nodes: where smaller faces tile a larger one, its cell takes them in its place."""
+"""Hanging nodes: where smaller faces, the guests, tile a larger one, the host, its cell takes them."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from vempar.mesh.geometry import FaceMeasures
+from vempar.mesh.geometry import FaceMeasures, cone_volumes, dot
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.edit import (
+    cells_of_sides,
     counted,
     face_uses,
     group_rows,
     keep_faces,
+    loop_codes,
     merge_faces,
     name_cells,
     noted,
+    outer_sides,
     replace_faces,
-    rim_codes,
 )
 from vempar.mesh.repair.facing import Facing
 from vempar.mesh.repair.junctions import close_cells, mend_junctions
-from vempar.runtime.arrays import Floats, Ints, Ragged
+from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
+
+_MAX_LOSS = 0.99  # of a cell's volume; beyond it the neighbours fill the cell, and that is an overlap
+
+
+def stitch_subdivided_faces(mesh: Mesh, measures: FaceMeasures) -> Mesh:
+    """Stitch the faces that the other side cuts along diagonals, such as a quadrilateral on two triangles.
+
+    These are known by their points alone, so any warp will do that leaves their cell a volume.
+    Returns the very mesh that it was given if there is nothing to stitch.
+    """
+    return _stitch(mesh, measures, *_subdivisions(mesh), "cut along diagonals") or mesh
 
 
 def stitch_hanging_faces(mesh: Mesh, measures: FaceMeasures, facing: Facing) -> Mesh:
     """Returns the very mesh that it was given if there is nothing to stitch."""
-    hosts, guests = _tilings(mesh, measures.fan_areas, facing)
+    # Faces that are merely close come second: among thin layers they would spoil the tilings that touch.
+    for chosen in (facing.touching, facing.close):
+        hosts, guests = _tilings(mesh, measures.fan_areas, facing.hosts[chosen], facing.guests[chosen])
+        if len(hosts) == 0:
+            continue
+        surfaces = _closed_surfaces(hosts, guests)
+        mended, junctions = mend_junctions(mesh, surfaces.with_values(mesh.cells.values[surfaces.values]))
+        if stitched := _stitch(mended, measures, hosts, guests, "hanging nodes"):
+            return close_cells(merge_faces(stitched)) if junctions else stitched
+    return mesh
+
+
+def _edges_cancel(mesh: Mesh, hosts: Ints, guests: Ragged) -> Bools:
+    """(hosts,): whether the host and its row of guests, all sides, make a closed surface."""
+    surfaces = _closed_surfaces(hosts, guests)
+    codes = loop_codes(mesh.faces.take(mesh.cells.values[surfaces.values]))
+    return surfaces.sum(mesh.signs[surfaces.values] * codes) == 0
+
+
+def _leaves_a_volume(mesh: Mesh, measures: FaceMeasures, hosts: Ints, guests: Ragged) -> Bools:
+    """(hosts,): whether the host's cell keeps a volume, when it gains or loses the cones to the guests."""
+    faces, cells = mesh.cells.values, cells_of_sides(mesh, hosts)
+    axes = measures.means[faces[guests.values]] - measures.means[faces[hosts]][guests.rows()]
+    cones = mesh.signs[guests.values] * dot(axes.T, measures.area_vectors[faces[guests.values]].T) / 3
+    losses = np.bincount(cells, guests.sum(cones), len(mesh.cells))
+    return (losses < _MAX_LOSS * mesh.cells.sum(cone_volumes(mesh, measures)))[cells]
+
+
+def _stitch(mesh: Mesh, measures: FaceMeasures, hosts: Ints, guests: Ragged, cause: str) -> Mesh | None:
+    """Carry out those of the proposed tilings that hold. None if none does."""
+    if len(hosts):
+        exact = np.flatnonzero(_edges_cancel(mesh, hosts, guests))
+        hosts, guests = hosts[exact], guests.take(exact)
+        sound = np.flatnonzero(_leaves_a_volume(mesh, measures, hosts, guests))
+        hosts, guests = hosts[sound], guests.take(sound)
     if len(hosts) == 0:
-        return mesh
-    faces = mesh.cells.values
-    mended, junctions = mend_junctions(
-        mesh, _closed_surfaces(faces[hosts], guests.with_values(faces[guests.values]))
-    )
-    # Geometry has proposed the tilings. They hold if their outward edges cancel.
-    codes = mesh.signs * rim_codes(mended.faces)[faces]
-    exact = np.flatnonzero(codes[hosts] + guests.sum(codes[guests.values]) == 0)
-    if len(exact) == 0:
-        return mesh
-    hosts, guests = hosts[exact], guests.take(exact)
+        return None
     line = (
         f"matched {counted(len(hosts), 'face')} with the {counted(len(guests.values), 'face')} "
-        "on the other side (hanging nodes), as between "
-        f"{name_cells(mesh, np.array([guests.values[0], hosts[0]]))}"
+        f"on the other side ({cause}), as between {name_cells(mesh, np.array([guests.values[0], hosts[0]]))}"
     )
-    stitched = noted(_replace_hosts(mended, hosts, guests), line)
-    return close_cells(merge_faces(stitched)) if junctions else stitched
+    return noted(_replace_hosts(mesh, hosts, guests), line)
 
 
-def _tilings(mesh: Mesh, areas: Floats, facing: Facing) -> tuple[Ints, Ragged]:
-    """Sides, and for each the smaller sides that lie on it and have at least three of its points."""
+def _subdivisions(mesh: Mesh) -> tuple[Ints, Ragged]:
+    """Unshared sides, and for each the unshared sides that have some of its points and no others."""
+    sides, size = outer_sides(mesh), len(mesh.points)
+    loops = mesh.faces.take(mesh.cells.values[sides])
+    rows = loops.rows()
+    polygonal = loops.counts[rows] > loops.counts.min()
+    around = group_rows(loops.values[polygonal], rows[polygonal], size)
+    # A guest's hosts are among the faces around any of its points: ask at the point that has the fewest.
+    quietest = (
+        np.minimum.reduceat(around.counts[loops.values] * size + loops.values, loops.offsets[:-1]) % size
+    )
+    candidates = around.take(quietest)
+    hosts, guests = candidates.values, candidates.rows()
+    larger = loops.counts[hosts] > loops.counts[guests]
+    hosts, guests = hosts[larger], guests[larger]
+    corners = loops.take(guests)
+    foreign = ~np.isin(hosts[corners.rows()] * size + corners.values, (rows * size + loops.values)[polygonal])
+    within = corners.sum(foreign.astype(np.int64)) == 0
+    hosts, row = np.unique(hosts[within], return_inverse=True)
+    return sides[hosts], group_rows(row, sides[guests[within]], len(hosts))
+
+
+def _tilings(mesh: Mesh, areas: Floats, hosts: Ints, guests: Ints) -> tuple[Ints, Ragged]:
+    """Of facing pairs: sides, and for each the smaller sides on it with three or more of its points."""
     faces = mesh.cells.values
-    hosts, guests = facing.hosts[facing.touching], facing.guests[facing.touching]
     host_areas, guest_areas = areas[faces[hosts]], areas[faces[guests]]
     larger = (host_areas > guest_areas) | ((host_areas == guest_areas) & (hosts < guests))
     # A guest at the rim of a warped host may reach over the next, so its samples vote.

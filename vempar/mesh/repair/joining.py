@@ -22,7 +22,7 @@ from vempar.mesh.repair.precision import noise, rounding
 from vempar.runtime.arrays import Floats, Ints
 from vempar.runtime.errors import InputError
 
-_COPIES_AT_ONCE = 8
+_COPIES_AT_ONCE = 8  # neighbours asked for at each point; further copies are linked through these
 
 
 def join_by_ids(mesh: Mesh, ids: Ints) -> Mesh:
@@ -73,7 +73,7 @@ def _join(mesh: Mesh, pieces: Ints) -> tuple[Mesh, int]:
     for ends in (corners, corners[loops.successors()]):
         np.minimum.at(shortest, ends, np.where(lengths > 0, lengths, np.inf))
     reaches = np.minimum(np.maximum(rounding(mesh), 1e-9 * shortest), 1e-3 * shortest)
-    places = _places(mesh.points[points], reaches)
+    places = label_places(mesh.points[points], reaches)
 
     holdings, copies = np.unique(np.stack([places, pieces[points]]), axis=1, return_counts=True)
     plain = ~np.isin(places, holdings[0, copies > 1])
@@ -89,8 +89,8 @@ def _join(mesh: Mesh, pieces: Ints) -> tuple[Mesh, int]:
     return merge_faces(mesh), merged
 
 
-def _places(points: Floats, reaches: Floats) -> Ints:
-    """(points,): one label for those within reach of each other."""
+def label_places(points: Floats, reaches: Floats) -> Ints:
+    """(n,): one label for those of the points (n, 3) that are within reach (n,) of each other."""
     distinct, labels = np.unique(points, axis=0, return_inverse=True)
     labels = labels.ravel()
     reach = np.full(len(distinct), np.inf)

@@ -9,7 +9,7 @@ import numpy as np
 from vempar.mesh.checks import position
 from vempar.mesh.geometry import cross, dot, norm, plane_axes
 from vempar.mesh.mesh import Mesh
-from vempar.mesh.repair.edit import counted, merge_faces, noted, point_codes
+from vempar.mesh.repair.edit import counted, edge_keys, merge_faces, noted, point_codes
 from vempar.mesh.repair.search import points_in_boxes
 from vempar.runtime.arrays import Floats, Ints, Ragged
 from vempar.runtime.errors import InputError
@@ -68,15 +68,10 @@ def _open_cells(mesh: Mesh) -> Ints:
 def _loose_edges(mesh: Mesh, surfaces: Ragged) -> tuple[Ints, Ints]:
     """The surface (n,) and the ascending ends (n, 2) of the edges that an odd number of its faces have."""
     loops = mesh.faces.take(surfaces.values)
-    edges, edge = np.unique(_edge_keys(mesh, loops), return_inverse=True)
+    edges, edge = np.unique(edge_keys(mesh, loops), return_inverse=True)
     keys, uses = np.unique(surfaces.rows()[loops.rows()] * len(edges) + edge, return_counts=True)
     surface, loose = np.divmod(keys[uses % 2 == 1], len(edges))
     return surface, np.stack(np.divmod(edges[loose], len(mesh.points)), axis=1)
-
-
-def _edge_keys(mesh: Mesh, loops: Ragged) -> Ints:
-    heads = loops.values[loops.successors()]
-    return np.minimum(loops.values, heads) * len(mesh.points) + np.maximum(loops.values, heads)
 
 
 def _insert_points(mesh: Mesh, edges: Ints, points: Ints, along: Floats) -> tuple[Mesh, int]:
@@ -84,7 +79,7 @@ def _insert_points(mesh: Mesh, edges: Ints, points: Ints, along: Floats) -> tupl
     faces, size = mesh.faces, len(mesh.points)
     (keys, points), first = np.unique([edges[:, 0] * size + edges[:, 1], points], axis=1, return_index=True)
     split, counts = np.unique(keys, return_counts=True)
-    face_keys = _edge_keys(mesh, faces)
+    face_keys = edge_keys(mesh, faces)
     corners = np.flatnonzero(np.isin(face_keys, split))
     entries = Ragged.from_counts(counts, first).positions(np.searchsorted(split, face_keys[corners]))
     corners, entry = corners[entries.rows()], entries.values

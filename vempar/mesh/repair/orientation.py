@@ -14,24 +14,26 @@ from vempar.mesh.repair.edit import (
     counted,
     face_uses,
     group_rows,
+    loop_codes,
     name_cells,
     noted,
-    rim_codes,
 )
 from vempar.mesh.repair.precision import noise
 from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
 from vempar.runtime.errors import InputError
 
-_CELLS_PER_BATCH = 1024
+_CELLS_PER_BATCH = 1024  # keeps the sort in the cache, and its keys within 64 bits
+_FACES_OF_TWO_SHELLS = 8  # a closed surface has at least four faces
 
 
 def orient_cells(mesh: Mesh, measures: FaceMeasures) -> Mesh:
     """Orient each closed surface of a cell through its edges, then by its volume. No test needs convexity."""
-    signs, shells = _consistent_signs(mesh)
+    codes = loop_codes(mesh.faces)[mesh.cells.values]
+    signs, shells = _consistent_signs(mesh, codes)
     mesh = replace(mesh, signs=signs)
     sides = group_rows(shells, np.arange(len(shells)), shells.max() + 1)
     first_sides = sides.values[sides.offsets[:-1]]
-    twisted = sides.sum((signs * rim_codes(mesh.faces)[mesh.cells.values])[sides.values]) != 0
+    twisted = sides.sum((signs * codes)[sides.values]) != 0
     if twisted.any():
         raise InputError(
             f"the surface of {name_cells(mesh, first_sides[twisted][:1])} has no inside and outside: "
@@ -76,16 +78,20 @@ def check_untangled(mesh: Mesh) -> None:
         )
 
 
-def _consistent_signs(mesh: Mesh) -> tuple[Ints, Ints]:
-    """For each side, a sign that agrees with its neighbours', and the number of its closed surface."""
-    signs, shells = np.empty((2, len(mesh.cells.values)), np.int64)
-    shell_count = 0
-    for start in range(0, len(mesh.cells), _CELLS_PER_BATCH):
-        offsets = mesh.cells.offsets[start : start + _CELLS_PER_BATCH + 1]
-        batch = slice(offsets[0], offsets[-1])
-        one, other, clash = _neighbouring_sides(mesh, Ragged(offsets - offsets[0], mesh.cells.values[batch]))
+def _consistent_signs(mesh: Mesh, codes: Ints) -> tuple[Ints, Ints]:
+    """For each side, a sign that agrees with its neighbours', and the number of its closed surface.
+
+    ``codes`` are the sides' ``loop_codes``. Most elements come with faces that agree, and need no search.
+    """
+    signs, shells = mesh.signs.astype(np.int64), mesh.cells.rows()
+    settled = (mesh.cells.sum(signs * codes) == 0) & (mesh.cells.counts < _FACES_OF_TWO_SHELLS)
+    shells, shell_count = (np.cumsum(settled) - 1)[shells], np.count_nonzero(settled)
+    others = np.flatnonzero(~settled)
+    for start in range(0, len(others), _CELLS_PER_BATCH):
+        sides = mesh.cells.positions(others[start : start + _CELLS_PER_BATCH])
+        batch, n = sides.values, len(sides.values)
+        one, other, clash = _neighbouring_sides(mesh, sides.with_values(mesh.cells.values[batch]))
         # Node s is side s as it stands, and node s + n is that side reversed.
-        n = offsets[-1] - offsets[0]
         labels = components(2 * n, np.append(one, one + n), np.append(other + n * clash, other + n * ~clash))
         signs[batch] = np.where(labels[:n] < labels[n:], 1, -1)
         found, shell = np.unique(np.minimum(labels[:n], labels[n:]), return_inverse=True)

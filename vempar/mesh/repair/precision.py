@@ -9,8 +9,8 @@ from vempar.runtime.arrays import Bools, Floats
 
 # Fewer digits than six are taken for round numbers, and more than eleven for full precision.
 _PRINTED_DIGITS = range(6, 12)
-_SINGLE_DIGITS = 9
-_SAMPLE = 30000
+_SINGLE_DIGITS = 9  # enough to print any float32
+_SAMPLE = 30000  # points, which tell the precision as well as all do
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -28,6 +28,15 @@ def rounding(mesh: Mesh) -> float:
     values = np.abs(points[:: 1 + len(points) // _SAMPLE]).ravel()
     largest = float(np.abs(points).max())
     return max(noise(points), 4 * _storage_error(values[values > noise(points)], largest))
+
+
+def rounding_allowances(mesh: Mesh, radii: Floats) -> Floats:
+    """(n,): how far apart rounding may leave two faces of these radii (n,) that should coincide.
+
+    The lower bound allows for the arithmetic of a mesher. The upper one holds where round coordinates,
+    such as whole numbers, look like few printed digits.
+    """
+    return np.clip(rounding(mesh), 1e-8 * radii, 1e-3 * radii)
 
 
 def _storage_error(values: Floats, largest: float) -> float:

@@ -17,26 +17,33 @@ from vempar.runtime.errors import InputError
 # A face left warped by w cell thicknesses costs a relative error of about w.
 HARMLESS_WARP = 2e-9
 MAX_ROUNDING_WARP = 1e-5
+_MAX_WARP_FROM_DIGITS = (
+    5e-3  # in face widths; more is taken for the shape of the mesh, however short its numbers
+)
 
 
-def split_warped_faces(mesh: Mesh, measures: FaceMeasures) -> Mesh:
-    """Returns the very mesh that it was given if no face is warped by more than rounding."""
+def find_warped_faces(mesh: Mesh, measures: FaceMeasures) -> Bools:
+    """(faces,): those warped by more than rounding."""
+    warped = measures.warps > noise(mesh.points)
+    if not warped.any():
+        return warped
     thickness = np.full(len(mesh.faces), np.inf)
     np.minimum.at(thickness, mesh.cells.values, cell_thicknesses(mesh, measures)[mesh.cells.rows()])
-    warped = measures.warps > np.maximum(HARMLESS_WARP * thickness, noise(mesh.points))
+    warped &= measures.warps > HARMLESS_WARP * thickness
     if not warped.any():
-        return mesh
-    rounded = measures.warps <= rounding(mesh)
-    warped &= ~rounded | (measures.warps > MAX_ROUNDING_WARP * thickness)
-    if not warped.any():
-        return mesh
+        return warped
+    return warped & ((measures.warps > rounding(mesh)) | (measures.warps > MAX_ROUNDING_WARP * thickness))
+
+
+def split_warped_faces(mesh: Mesh, measures: FaceMeasures, warped: Bools) -> Mesh:
+    """Each of these faces (faces,) gives way, at its place in its cells, to a triangle for each point."""
     faces = np.flatnonzero(warped)
     worst = (measures.warps / (2 * measures.radii))[faces].max()
     line = (
         f"split {counted(len(faces), 'warped face')} into {mesh.faces.counts[faces].sum()} triangles "
         f"(the worst was off its plane by {worst:.1e} of its width)"
     )
-    if rounded[faces].all() and worst < 5e-3:
+    if measures.warps[faces].max() <= rounding(mesh) and worst < _MAX_WARP_FROM_DIGITS:
         line += ", which coordinates with more digits might avoid"
     return noted(_split(mesh, measures, faces), line)
 
