@@ -7,7 +7,8 @@ from support import DATA, ROOT, run_vempar, solve_json
 
 import vempar
 from vempar.formats import read_mesh
-from vempar.formats.write import write_mesh
+from vempar.formats.source import load_mesh
+from vempar.formats.write import write_mesh, write_parts
 
 CASES = DATA / "cases"
 on_ranks = pytest.mark.parametrize("ranks", [1, 3])
@@ -51,6 +52,13 @@ def test_corner_conducts_nothing(ranks):
 def test_corner_stays_two_bodies_in_pieces(tmp_path):
     assert run_vempar("partition", CASES / "corner.vtu", "--parts", 2, "--output", tmp_path).returncode == 0
     assert "\nbodies      2\n" in run_vempar("info", tmp_path, ranks=3).stdout
+
+
+def test_pieces_keep_the_warning(tmp_path):
+    mesh = read_mesh(CASES / "ball_overlap.msh")
+    write_parts(mesh, mesh.cell_ids % 2, 2, tmp_path / "mesh.pvtu")
+    with pytest.warns(UserWarning, match="overlap"):
+        assert load_mesh(tmp_path).warnings == mesh.warnings
 
 
 @pytest.mark.parametrize("case", ["ball_overlap", "two_blocks_apart"])

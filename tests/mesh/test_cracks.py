@@ -127,6 +127,10 @@ def test_hanging_node_off_its_face_is_joined(height):
     assert said(mesh, "matched 1 face with the 4 faces") and mesh.warnings == ()
 
 
+def test_cavity_over_one_face_is_not_filled():
+    assert not said(build(square_on_fan(0.3, -1)), "matched")
+
+
 def test_no_cell_is_stitched_inside_out():
     mesh = build(square_on_fan(-0.05, -0.01))
     assert_sound(mesh)

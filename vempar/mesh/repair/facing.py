@@ -26,7 +26,7 @@ class Facing:
     Attributes:
         hosts, guests: (n,) sides.
         touching: (n,) whether rounding and the warp of the two faces explain the distance between them.
-        close: (n,) whether they do, or that distance is at least small beside the host.
+        close: (n,) whether they do, or at least all of the guest is near the host's plane.
     """
 
     hosts: Ints
@@ -60,7 +60,10 @@ def find_facing(mesh: Mesh, measures: FaceMeasures) -> Facing:
     heights = dot((samples - means[hosts]).T, normals[:, hosts])
     slack = rounding_allowances(mesh, np.maximum(radii[hosts], radii[guests])) if len(hosts) else 0
     touching = np.abs(heights) <= slack + 2 * (warps[hosts] + warps[guests])
-    close = touching | (np.abs(heights) <= _CLOSE * radii[hosts])
+    corners = loops.take(guests)
+    over = hosts[corners.rows()]
+    far = np.abs(dot((mesh.points[corners.values] - means[over]).T, normals[:, over])) > _CLOSE * radii[over]
+    close = touching | (corners.sum(far.astype(np.int64)) == 0)
     return Facing(sides[hosts], sides[guests], touching, close)
 
 
