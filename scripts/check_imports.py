@@ -13,16 +13,22 @@ LAYERS = [
     ["vempar.mesh"],
     ["vempar.formats"],
     ["vempar.element"],
+    ["vempar.space"],
+    ["vempar.forms"],
+    ["vempar.algebra"],
     ["vempar.problem"],
-    ["vempar.system"],
     ["vempar.results"],
-    ["vempar.inspection", "vempar.solver"],
+    ["vempar.parts"],
+    ["vempar.models"],
     ["vempar.doctor"],
     ["vempar.studies"],
     ["vempar.cli"],
     ["vempar.__init__", "vempar.__main__", "vempar.launcher"],
 ]
-FORBIDDEN = {"vempar.element": ["mpi4py", "petsc4py", "vempar.partition"]}
+FORBIDDEN = {
+    "vempar.element": ["mpi4py", "petsc4py", "vempar.partition", "vempar.mesh"],
+    "vempar.forms": ["mpi4py", "petsc4py", "vempar.partition"],
+}
 
 
 def within(module: str, package: str) -> bool:
@@ -61,7 +67,7 @@ def violations(root: Path) -> Iterator[str]:
         for line, name in imports(ast.parse(path.read_bytes()), module.rpartition(".")[0]):
             other = layer_of(name)
             if other is None and name.startswith("vempar.") and name != "vempar.__version__":
-                other = layer_of("vempar.solver")  # the package's exports reach this high
+                other = layer_of("vempar.models")  # the package's exports reach this high
             if any(within(name, package) for package in forbidden):
                 yield f"{place}:{line}: may not use {name}"
             elif other is not None and other > own:

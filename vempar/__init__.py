@@ -10,35 +10,49 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from vempar.algebra.operator import Operator as Operator
     from vempar.formats import mesh_from_meshio as mesh_from_meshio
     from vempar.formats.source import load_mesh as load_mesh
-    from vempar.inspection import CellMatrices as CellMatrices
-    from vempar.inspection import cell_matrices as cell_matrices
+    from vempar.forms.stabilizations import Scales as Scales
     from vempar.mesh.build import mesh_from_arrays as mesh_from_arrays
     from vempar.mesh.mesh import Mesh as Mesh
+    from vempar.models.model import Model as Model
+    from vempar.models.solution import Solution as Solution
+    from vempar.models.solve import solve as solve
+    from vempar.parts.function import Function as Function
+    from vempar.parts.inspection import CellMatrices as CellMatrices
+    from vempar.parts.inspection import cell_matrices as cell_matrices
+    from vempar.parts.solver import Solver as Solver
+    from vempar.parts.space import Space as Space
     from vempar.problem import Dirichlet as Dirichlet
     from vempar.problem import ExactSolution as ExactSolution
     from vempar.problem import Neumann as Neumann
     from vempar.problem import Problem as Problem
     from vempar.problem import Robin as Robin
-    from vempar.results.solution import Solution as Solution
     from vempar.runtime.errors import InputError as InputError
     from vempar.runtime.errors import SolverError as SolverError
     from vempar.runtime.errors import VemparError as VemparError
     from vempar.runtime.warnings import VemparWarning as VemparWarning
-    from vempar.solver import solve as solve
+    from vempar.space.cell_batch import Cells as Cells
 
 _EXPORTS = {
-    "runtime.errors": ["InputError", "SolverError", "VemparError"],
+    "algebra.operator": ["Operator"],
     "formats": ["mesh_from_meshio"],
     "formats.source": ["load_mesh"],
-    "inspection": ["CellMatrices", "cell_matrices"],
+    "forms.stabilizations": ["Scales"],
     "mesh.build": ["mesh_from_arrays"],
     "mesh.mesh": ["Mesh"],
+    "models.model": ["Model"],
+    "models.solution": ["Solution"],
+    "models.solve": ["solve"],
+    "parts.function": ["Function"],
+    "parts.inspection": ["CellMatrices", "cell_matrices"],
+    "parts.solver": ["Solver"],
+    "parts.space": ["Space"],
     "problem": ["Dirichlet", "ExactSolution", "Neumann", "Problem", "Robin"],
-    "results.solution": ["Solution"],
+    "runtime.errors": ["InputError", "SolverError", "VemparError"],
     "runtime.warnings": ["VemparWarning"],
-    "solver": ["solve"],
+    "space.cell_batch": ["Cells"],
 }
 __all__ = sorted(name for names in _EXPORTS.values() for name in names)
 

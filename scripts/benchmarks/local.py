@@ -15,8 +15,6 @@ import vempar
 from benchmarks.running import ROOT, peer, solve
 from benchmarks.table import Table
 from vempar.element.monomials import dimension
-from vempar.mesh.topology import Topology
-from vempar.system.batches import cell_sizes
 
 RAND_27 = ROOT / "tests" / "data" / "rand_27.json"
 CVT_1000 = ROOT.parent / "shared" / "meshes" / "unit_cube" / "cvt_1000.json"
@@ -65,7 +63,7 @@ def share_of_dgemm(quick: bool) -> Table:
     """Counts only a cell's large products, and against all the time of the stage."""
     source, degree = "voronoi:27" if quick else "voronoi:125", 8
     mesh = vempar.load_mesh(source)
-    n, N, M = cell_sizes(Topology(mesh), degree), dimension(3, degree), dimension(2, degree)
+    n, N, M = vempar.Space(mesh, degree).cell_sizes, dimension(3, degree), dimension(2, degree)
     flops = float(np.sum(2.0 * N * (n**2 + 6 * N * n + N * M * mesh.cells.counts)))
     rate = flops / min(solve(source, degree)["seconds"]["local"] for _ in range(1 if quick else 2))
     square = np.ones((2000, 2000))

@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vempar
-from vempar.element import dense, forms, monomials
-from vempar.element.method import Method
-from vempar.mesh.topology import Topology
+from vempar.element import dense, monomials
+from vempar.forms import cells as forms
+from vempar.forms.stabilizations import balanced
+from vempar.problem.coefficients import bind_diffusion
 from vempar.runtime.choices import BASES, STABILIZATIONS
-from vempar.system.batches import Schedule
 
 
 def assert_close(actual, expected, tolerance):
@@ -83,18 +83,17 @@ def test_only_constants_have_no_energy(linear, degree):
 
 @given(linear_maps())
 def test_the_closed_form_at_degree_2_is_the_general_element(linear):
-    mesh = u_cell(linear)
-    schedule, method = Schedule.of(mesh, Topology(mesh), 2), Method(2)
-    closed, general = (
-        next(schedule.batches(method, np.zeros(1, int), orthonormal)).elements
-        for orthonormal in (False, True)
-    )
-    assert not np.allclose(closed.basis.C, general.basis.C)
-    assert_close(
-        *(forms.stiffness(each, method.weights, forms.Term(np.ones(1))) for each in (closed, general)), 1e-10
-    )
-    assert_close(*(each.basis.C[0].T @ each.l2_projector[0] for each in (closed, general)), 1e-10)
-    assert_close(closed.gradient_projector, general.gradient_projector, 1e-10)
+    space = vempar.Space(u_cell(linear), 2)
+    closed, general = next(space.cells()), space.whole_cell(0)
+    assert not np.allclose(closed.batch.C, general.batch.C)
+    one = bind_diffusion(1, space.mesh)
+    for quantity in (
+        lambda cells: forms.stiffness(cells, one, None, balanced).dense(),
+        lambda cells: forms.mass(cells, one, None).dense(),
+        lambda cells: cells.batch.C[0].T @ cells.batch.l2_projector()[0],
+        lambda cells: cells.elements.gradient_projector,
+    ):
+        assert_close(quantity(closed), quantity(general), 1e-10)
 
 
 @given(st.integers(0, 2**32), st.integers(1, 30))

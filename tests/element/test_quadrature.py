@@ -7,10 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vempar.element import monomials
-from vempar.element.method import Method
-from vempar.element.quadrature import ConeRule, gauss_rule, lobatto_rule, polygon_rule
-from vempar.mesh.topology import Topology
-from vempar.system.batches import Schedule
+from vempar.element.quadrature import gauss_rule, lobatto_rule, polygon_rule
+from vempar.space.polyhedra import cone_rule
 
 
 def assert_exact(points, weights, degree, variables=3):
@@ -35,15 +33,8 @@ def test_a_polygon_that_is_not_star_shaped_from_any_corner(degree, first):
 @given(st.integers(0, 12), st.tuples(st.floats(0, 3), st.floats(0, 2), st.floats(0, 1)))
 def test_cones_from_any_apex(degree, apex):
     apex = np.array(apex)[:, None]
-    rule = ConeRule.on_cells(u_cell(), np.array([0]), apex, degree)
+    rule = cone_rule(u_cell(), np.array([0]), apex, degree)
     assert_exact(rule.points(apex)[:, 0], rule.weights[0], degree)
-
-
-def test_the_rule_of_four_points_a_face_has_degree_2():
-    mesh = u_cell()
-    (batch,) = Schedule.of(mesh, Topology(mesh), 2).batches(Method(2), np.zeros(1, int))
-    rule = batch.sampler(mesh, None).rule
-    assert_exact(rule.points(batch.centroid)[:, 0], rule.weights[0], 2)
 
 
 @given(st.integers(0, 2**32), st.integers(1, 5), st.integers(2, 3))

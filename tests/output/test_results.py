@@ -107,7 +107,7 @@ def test_tetrahedra_fill_non_convex_cells(name):
 def test_slice_covers_the_cut_with_the_solution(cells, plane, area, cut):
     solution = vempar.solve(build(cells), exact=QUADRATIC)
     section = cut_mesh(solution.mesh, plane)
-    image, (low, high) = sample_section(solution, section, pixels=300)
+    image, (low, high) = sample_section(solution.function, section, pixels=300)
     assert len(np.unique(section.cells)) == cut
     assert np.isfinite(image).mean() * np.prod(high - low) == pytest.approx(area, rel=5e-3)
     rows, columns = np.nonzero(np.isfinite(image))

@@ -42,7 +42,7 @@ def test_an_exception_on_one_rank_ends_the_job(when, tmp_path):
 
 @needs_petsc
 def test_one_rank_out_of_memory_does_not_wait_for_the_others_to_free_the_factors(tmp_path):
-    after_factoring = "vempar.system.petsc_system.PetscSystem.solve"
+    after_factoring = "vempar.algebra.petsc_backend.PetscBackend.solve"
     arguments = (*SOLVE, "--solver", "direct")
     result = run_python(SABOTAGE, "memory", after_factoring, *arguments, ranks=2, cwd=tmp_path, timeout=60)
     assert_one_message(result, 1, "out of memory")

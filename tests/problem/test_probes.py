@@ -9,10 +9,10 @@ from scipy.spatial.transform import Rotation
 
 import vempar
 from vempar.formats.source import load_mesh
-from vempar.mesh.geometry import face_centroids
+from vempar.mesh.geometry import bounding_box, face_centroids
 from vempar.partition import SerialCommunicator, communicator
-from vempar.results.locate import CellLocator
 from vempar.runtime.errors import InputError
+from vempar.space.locate import CellLocator
 
 QUADRATIC = "1 + x*y - z^2"
 
@@ -45,7 +45,7 @@ def test_non_convex_cells_hold_exactly_their_voxels(voxel_mesh, angles, scale, s
     mesh = voxel_mesh(labels)
     mesh = replace(mesh, points=scale * mesh.points @ turn + shift)
     lattice = np.array(list(product(np.arange(-0.5, 3.6, 0.25), repeat=3)))
-    which, cells, _ = CellLocator(mesh, 1e-7 * scale, 0).find(scale * lattice @ turn + shift)
+    which, cells, _ = CellLocator(mesh, bounding_box(mesh)).find(scale * lattice @ turn + shift)
     expected = {
         (point, labels[*voxel])
         for voxel in np.argwhere(labels >= 0)

@@ -18,7 +18,7 @@ def check(root, module, code):
 @pytest.mark.parametrize(
     ("module", "code"),
     [
-        ("vempar/mesh/a.py", "import vempar.system.assembly"),
+        ("vempar/mesh/a.py", "import vempar.algebra.assembly"),
         ("vempar/mesh/a.py", "from vempar import formats"),
         ("vempar/mesh/a.py", "from vempar import solve"),
         ("vempar/mesh/__init__.py", "from ..problem import Problem"),

@@ -109,9 +109,9 @@ def test_rates_on_voronoi_cells_are_those_of_the_best_approximation(degree):
 
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("mesh", ["cube:8", "random:500", "voronoi:500"])
-def test_the_few_points_of_a_fine_mesh_are_enough(mesh, degree):
+def test_the_default_rules_hardly_move_the_errors_of_a_fine_mesh(mesh, degree):
     precise = vempar.solve(mesh, degree=degree, quadrature_degree=2 * degree + 4)
-    assert vempar.solve(mesh, degree=degree).errors == pytest.approx(precise.errors, rel=5e-3)
+    assert vempar.solve(mesh, degree=degree).errors == pytest.approx(precise.errors, rel=2e-3)
 
 
 @pytest.mark.parametrize(

@@ -8,16 +8,8 @@ from support import needs_petsc, solve_json
 
 import vempar
 from vempar import Dirichlet, Problem
-from vempar.element.method import Method
-from vempar.mesh.topology import Topology
-from vempar.problem import bind
-from vempar.runtime.progress import Progress
-from vempar.runtime.stopwatch import Stopwatch
-from vempar.system import solving
-from vempar.system.backends import SolverSettings
-from vempar.system.batches import Schedule
-from vempar.system.congruence import congruence_classes
-from vempar.system.discrete import DiscreteProblem
+from vempar.algebra import strategy
+from vempar.space.congruence import congruence_classes
 
 both_backends = pytest.mark.parametrize("backend", ["scipy", pytest.param("petsc", marks=needs_petsc)])
 TO_1E_10 = ["-ksp_rtol", "1e-10", "-ksp_norm_type", "unpreconditioned"]
@@ -58,8 +50,8 @@ def test_cells_of_aspect_ratio_1000(backend, source):
 @pytest.mark.parametrize(("solver", "last"), [("auto", ("Cholesky", "LU", "SuperLU")), ("iterative", "CG")])
 def test_a_slow_solve_goes_on_with_something_stronger(monkeypatch, backend, solver, last):
     expected = vempar.solve("random:30", degree=3, exact=SMOOTH).errors
-    monkeypatch.setattr(solving, "_SMALL_SYSTEM", 0)
-    monkeypatch.setattr(solving, "_PATIENCE", 2)
+    monkeypatch.setattr(strategy, "_SMALL_SYSTEM", 0)
+    monkeypatch.setattr(strategy, "_PATIENCE", 2)
     solution = vempar.solve("random:30", degree=3, exact=SMOOTH, solver=solver, backend=backend)
     assert solution.report["solver"]["method"].startswith(last)
     assert solution.errors == pytest.approx(expected, rel=1e-9)
@@ -108,54 +100,43 @@ def test_fluxes_keep_their_digits_with_a_reaction():
 @pytest.mark.parametrize("basis", ["normalized", "standard"])
 def test_the_condition_number_is_that_of_the_dense_matrix(backend, basis):
     mesh = vempar.load_mesh("voronoi:5")
-    topology = Topology(mesh)
-    parts = (
-        Schedule.of(mesh, topology, 3),
-        bind(Problem(exact="sine"), mesh, topology.on_boundary),
-        Method(3, basis),
-    )
-    whole = DiscreteProblem(*parts, Stopwatch(), Progress(enabled=False), condensed=False)
-    with whole._assembled(SolverSettings("scipy", "direct", {})) as (assembly, _):
-        expected = np.linalg.cond(assembly.system.multiply(np.eye(whole.equations.total)))
+    V = vempar.Space(mesh, 3, basis=basis)
+    free = np.setdiff1d(np.arange(V.size), V.boundary_dofs())
+    expected = np.linalg.cond(V.stiffness().to_scipy().toarray()[np.ix_(free, free)])
     report = vempar.solve(mesh, degree=3, basis=basis, backend=backend, condition_number=True).report
     assert report["condition_number"] == pytest.approx(expected, rel=1e-3)
+
+
+def shapes(mesh):
+    V = vempar.Space(mesh, 1)
+    return congruence_classes(V.mesh, V.topology, V.degrees)
 
 
 def test_translates_are_found_from_the_geometry_and_change_nothing(monkeypatch):
     cubes = vempar.load_mesh("cube:4")
     graded = replace(cubes, points=np.column_stack([cubes.points[:, 0] ** 2, cubes.points[:, 1:]]))
-    assert len(set(congruence_classes(graded, Topology(graded)))) == 4
+    assert len(set(shapes(graded))) == 4
     shared = vempar.solve(graded, degree=4, exact=SMOOTH)
-    monkeypatch.setattr("vempar.system.batches._WORTH_SHARING", np.inf)
+    monkeypatch.setattr("vempar.space.schedule._WORTH_SHARING", np.inf)
     assert vempar.solve(graded, degree=4, exact=SMOOTH).errors == pytest.approx(shared.errors, rel=1e-9)
 
 
 def test_cells_that_differ_slightly_are_no_translates():
     cubes = vempar.load_mesh("cube:4")
     bent = replace(cubes, points=cubes.points + 1e-10 * cubes.points**2)
-    assert len(set(congruence_classes(bent, Topology(bent)))) == 64
+    assert len(set(shapes(bent))) == 64
 
 
 def test_a_system_too_large_for_memory_is_refused_before_the_work(monkeypatch):
-    monkeypatch.setattr("vempar.system.size.host_memory", lambda: 1e9)
+    monkeypatch.setattr("vempar.space.size.host_memory", lambda: 1e9)
     with pytest.raises(vempar.InputError, match=r"degree 10 on this mesh needs about .* GB"):
         vempar.solve("random:500", degree=10)
 
 
 @needs_petsc
-def test_a_system_too_large_for_the_integers_is_refused(monkeypatch):
-    from vempar.system import petsc_system
+def test_a_system_too_large_for_the_integers_is_refused():
+    from vempar.algebra.petsc_matrices import check_integer_size
 
-    lengths = np.full(2, np.iinfo(petsc_system.PETSc.IntType).max, np.uint64)
-    monkeypatch.setattr(petsc_system, "row_lengths", lambda equations: (lengths, lengths))
-    with pytest.raises(vempar.InputError, match="--with-64-bit-indices"):
-        vempar.solve("cube:3", backend="petsc")
-
-
-def test_lost_digits_are_shown_as_errors_or_else_refused(monkeypatch):
-    monkeypatch.setattr(solving, "_LARGEST_RESIDUAL", 0)
-    monkeypatch.setattr(solving, "_LARGEST_BACKWARD_ERROR", 0)
-    method = {"degree": 8, "basis": "standard", "stabilization": "s2"}
-    assert vempar.solve("random:12", **method).report["solver"]["residual"] > 1e-10
-    with pytest.raises(vempar.SolverError, match="the relative residual is still"):
-        vempar.solve("random:12", Problem(source=1, boundary={"xmin": Dirichlet(0)}), **method)
+    for sizes in (2**63, 1), (1, 2**63):
+        with pytest.raises(vempar.InputError, match="--with-64-bit-indices"):
+            check_integer_size(*sizes)

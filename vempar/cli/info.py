@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace, comm: Communicator) -> None:
     from vempar.formats.source import load_mesh
     from vempar.mesh.describe import describe_mesh
-    from vempar.system.size import estimate_size
+    from vempar.space.size import estimate_size
 
     mesh = load_mesh(args.mesh, seed=args.seed, comm=comm)
     report = describe_mesh(mesh)

@@ -62,7 +62,7 @@ def _partition(args: argparse.Namespace, comm: Communicator) -> None:
     from vempar.formats.source import load_mesh
     from vempar.formats.write import check_path, write_parts
     from vempar.mesh.distribute import assign_parts
-    from vempar.system.size import cell_costs
+    from vempar.space.size import cell_costs
 
     check_path(args.output / _INDEX, [".pvtu"], comm)
     mesh = load_mesh(args.mesh, seed=args.seed, comm=comm)

@@ -5,17 +5,17 @@ from __future__ import annotations
 import argparse
 import json
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from vempar.cli import options
 from vempar.cli.method import add_method_arguments, method_options
 from vempar.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from vempar.mesh.mesh import Mesh
     from vempar.partition import Communicator
-    from vempar.results.solution import Solution
+
+_OWN_FLAGS = ("mesh", "output", "samples", "plot", "plane", "condition_number", "petsc_options")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,97 +53,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, comm: Communicator) -> None:
-    from vempar.runtime.progress import Progress
-    from vempar.runtime.stopwatch import Stopwatch, resources
-    from vempar.solver import solve
+    from vempar.models.job import Job, is_problem_file
+    from vempar.runtime.progress import Progress, shown_on
 
+    flags = {name: getattr(args, name) for name in _OWN_FLAGS} | method_options(args)
     with comm.agree():
-        settings = _settings(args)
-    output, samples, probes = (settings.pop(name, None) for name in ("output", "samples", "probes"))
-    settings["check_mesh"] = _check_outputs(args, output, samples, comm)
-
-    with Progress(enabled=comm.rank == 0) as progress:
-        solution = solve(**settings, condition_number=args.condition_number, comm=comm, progress=progress)
-        report = solution.report
-        clock = Stopwatch(report["seconds"])
-        if not args.no_estimate:
-            with clock("estimate"):
-                progress.update("error estimate")
-                solution.estimate()
-        report |= _probe(solution, probes or [])
-        report["files"] = [path for path in (output, args.plot) if path]
-        if report["files"]:
-            with clock("output"):
-                progress.update("writing")
-                if output:
-                    solution.write(output, samples=samples or 0)
-                if args.plot:
-                    solution.plot(args.plot, plane=args.plane)
-    report |= resources(clock.seconds(), comm)
+        if args.mesh and not is_problem_file(args.input):
+            raise InputError(f"--mesh goes with a problem file (.toml), but '{args.input}' is a mesh itself")
+        job = Job.of(args.input, flags | {"probes": args.probe, "estimate": not args.no_estimate})
+        if args.samples and not job.output:
+            raise InputError("--samples needs --output")
+        if args.plane and not args.plot:
+            raise InputError("--plane needs --plot")
+    job = replace(job, probes=job.probes or [])
+    with Progress(enabled=comm.rank == 0) as progress, shown_on(progress):
+        with job.model(comm) as model:
+            solution = model.solve()
+        job.finish(solution)
     if comm.rank == 0:
-        print(json.dumps(report) if args.json else solution)
-
-
-def _settings(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of `solve`, and output, samples and probes: a problem file's, under the flags."""
-    settings: dict[str, Any] = {"mesh": args.input}
-    if args.input.lower().endswith(".toml"):
-        from vempar.problem.file import read_problem_file
-
-        file = read_problem_file(args.input)
-        settings = {
-            "mesh": file.mesh,
-            "problem": file.problem,
-            "probes": file.probes.tolist(),
-            **file.options,
-        }
-    elif args.mesh:
-        raise InputError(f"--mesh goes with a problem file (.toml), but '{args.input}' is a mesh itself")
-    flags = {"mesh": args.mesh, "output": args.output, "samples": args.samples, "probes": args.probe}
-    settings |= method_options(args) | {name: value for name, value in flags.items() if value is not None}
-    settings["petsc_options"] = [*settings.get("petsc_options", []), *args.petsc_options]
-    if settings["mesh"] is None:
-        raise InputError(f'{args.input}: no mesh is given: add mesh = "..." or use --mesh')
-    return settings
-
-
-def _check_outputs(
-    args: argparse.Namespace, output: str | None, samples: int | None, comm: Communicator
-) -> Callable[[Mesh], None] | None:
-    """Refuse before the solve what could not be written after it. Returns the checks of the mesh."""
-    if args.samples and not output:
-        raise InputError("--samples needs --output")
-    if args.plane and not args.plot:
-        raise InputError("--plane needs --plot")
-    if output is None and args.plot is None:  # spares loading the writers
-        return None
-    from vempar.mesh.section import cut_mesh
-    from vempar.results.output import check_output, check_samples
-    from vempar.results.slice import check_plot
-
-    in_pieces = output is not None and check_output(output, comm, samples or 0)
-    if args.plot is not None:
-        check_plot(args.plot, comm, plane=args.plane)
-
-    def check_mesh(mesh: Mesh) -> None:
-        if output and samples:
-            check_samples(mesh, samples, in_pieces)
-        if args.plane:
-            cut_mesh(mesh, args.plane)
-
-    return check_mesh
-
-
-def _probe(solution: Solution, points: list[list[float]]) -> dict[str, Any]:
-    """The report's entries for these points, with None for those outside the mesh. Collective."""
-    if not points:
-        return {"probe_points": [], "probes": [], "probe_gradients": []}
-    values, gradients, inside = (array.tolist() for array in solution.probe(points))
-    return {
-        "probe_points": points,
-        "probes": [value if found else None for value, found in zip(values, inside, strict=True)],
-        "probe_gradients": [slope if found else None for slope, found in zip(gradients, inside, strict=True)],
-    }
+        print(json.dumps(solution.report) if args.json else solution)
 
 
 def _point(text: str) -> list[float]:

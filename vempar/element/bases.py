@@ -13,23 +13,23 @@ import numpy as np
 
 from vempar.element import monomials
 from vempar.element.dense import batch_first, batch_last, invert_lower
-from vempar.element.polynomials import OrthonormalBasis
+from vempar.element.polynomials import PolynomialBasis
 from vempar.runtime.arrays import Floats
 
-Moments = Callable[[OrthonormalBasis], Floats | None]
+Moments = Callable[[PolynomialBasis], Floats | None]
 
 
-def mean_orthonormal(basis: OrthonormalBasis) -> None:
+def mean_orthonormal(basis: PolynomialBasis) -> None:
     """Orthonormal for the mean, so that every dof of a smooth function is of order one."""
     return None
 
 
-def l2_orthonormal(basis: OrthonormalBasis) -> Floats:
+def l2_orthonormal(basis: PolynomialBasis) -> Floats:
     """Orthonormal for the integral."""
     return np.eye(basis.size()) / np.sqrt(basis.measure)[:, None, None]
 
 
-def scaled_monomials(basis: OrthonormalBasis) -> Floats:
+def scaled_monomials(basis: PolynomialBasis) -> Floats:
     """The monomials of (x - centroid) / diameter."""
     linear = batch_last(invert_lower(basis.whitening)) / basis.diameter
     return batch_first(monomials.substitution(np.zeros_like(linear[0]), linear, basis.degree)) @ basis.L

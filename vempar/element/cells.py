@@ -9,13 +9,11 @@ import numpy as np
 from vempar.element import monomials
 from vempar.element.bases import Moments
 from vempar.element.cell_frames import CellFrames
-from vempar.element.dense import apply, transposed
+from vempar.element.dense import transposed
 from vempar.element.face_table import FaceTable
-from vempar.element.layout import CellLayout
-from vempar.element.polynomials import OrthonormalBasis, centre, orthonormalize
-from vempar.element.projectors import MomentChange, l2_projector, project_energy
-from vempar.mesh.mesh import Mesh
-from vempar.mesh.topology import Topology
+from vempar.element.polyhedra import Polyhedra
+from vempar.element.polynomials import PolynomialBasis, centre, orthonormalize
+from vempar.element.projectors import MomentChange, project_energy
 from vempar.runtime.arrays import Floats
 
 
@@ -23,56 +21,40 @@ class CellElements:
     """The polynomials and projectors of B cells with n dofs, N polynomials and f faces of M polynomials.
 
     Attributes:
-        basis: the basis q, which with a closed `FaceTable` is orthonormal only as far as `centre` says.
+        basis: the basis q.
         energy: the matrices B, D and G, for dofs whose moments are against q.
         projector: (B, N, n) the energy projector, and D: (B, n, N), for the dofs of the chosen basis.
         change: to the cell moments of the chosen basis.
     """
 
-    def __init__(
-        self, mesh: Mesh, topology: Topology, layout: CellLayout, table: FaceTable, moments: Moments
-    ) -> None:
-        self.layout, degree = layout, layout.degree
-        rows = table.row[layout.entities[2]]
-        self.frames = frames = CellFrames.of(mesh, topology, layout, table.frames.take(rows, axis=0))
-        spans = frames.whitened_spans()
-        if table.closed:
-            self._traces, on_faces = _linear_traces(spans), _face_means(spans, degree)
+    def __init__(self, cells: Polyhedra, table: FaceTable, moments: Moments) -> None:
+        self.layout = layout = cells.layout
+        rows, degree = cells.faces, layout.degree
+        self.frames = frames = CellFrames.of(cells, table.frames.take(rows, axis=0))
+        charts = frames.whitened_charts()
+        if table.closed_form:
+            self._traces, on_faces = _linear_traces(charts), _face_means(charts, degree)
             L, C = centre(len(rows), degree)
         else:
-            self._traces = _face_traces(spans, table.L.take(rows, axis=0), degree)
+            self._traces = _face_traces(charts, table.L.take(rows, axis=0), degree)
             traces = self._traces.reshape(*self._traces.shape[:2], -1)
             L, C = orthonormalize(traces, np.tile(frames.heights, self._traces.shape[2]), 3, degree)
-            on_faces = transposed(self._traces[:, :, : table.of_moments.shape[2]]).reshape(*C.shape[:2], -1)
-        vertices = frames.nodes[:, :, : layout.starts[1]]
-        self.basis = OrthonormalBasis(degree, frames.volume, vertices, frames.whitening, L, C)
+            on_faces = _face_moments(self._traces, layout.widths[2])
+        vertices, orthonormal = frames.nodes[:, :, : layout.starts[1]], degree == 1 or not table.closed_form
+        self.basis = PolynomialBasis(degree, frames.volume, vertices, frames.whitening, L, C, orthonormal)
 
-        self._face_projectors = _spread_face_projectors(mesh, topology, layout, table)
+        self._face_projectors = _spread_face_projectors(cells, table)
         derivatives = monomials.derivatives(3, degree).reshape(self.basis.size(), -1)
         conormals = frames.whitening @ frames.outward.swapaxes(0, 1)
         flux = self._integrate_over_faces(derivatives @ self._weighted_traces(conormals))
         at_nodes = monomials.vandermonde((frames.whitening @ frames.nodes).swapaxes(0, 1), degree)
-        average = layout.present[0] / layout.present[0].sum(axis=1, keepdims=True)
+        average = layout.vertices_present / layout.vertices_present.sum(axis=1, keepdims=True)
         self.energy = project_energy(self.basis, flux, [at_nodes.swapaxes(0, 1), on_faces], average)
 
         self.change = MomentChange.of(moments(self.basis), self.basis.size(2))
         self._face_changes = None if table.changes is None else table.changes[:, rows]
         self.projector = self.for_chosen_dofs(self.energy.projector)
         self.D = transposed(self._change_moments(transposed(self.energy.D), to_dofs=True))
-
-    @cached_property
-    def l2_projector(self) -> Floats:
-        """(B, N, n) the L2 projector onto degree p."""
-        return self.for_chosen_dofs(l2_projector(self.energy.projector, self.basis.size(2), self.change))
-
-    def test_with_l2_projections(self, moments: Floats) -> Floats:
-        """(cells, n) the integrals of a function against each Π0 φ, from those (cells, N) against q."""
-        if self.change is not None or self._face_changes is not None:
-            return apply(transposed(self.l2_projector), moments)
-        low = self.basis.size(2)
-        loads = apply(transposed(self.projector[:, low:]), moments[:, low:])
-        loads[:, self.layout.starts[3] :] += moments[:, :low]
-        return loads
 
     @cached_property
     def gradient_projector(self) -> Floats:
@@ -116,43 +98,54 @@ class CellElements:
         """(B, rows, boundary dofs) the sum of each face's mean of φ times polynomials (B, rows, M' f)."""
         shape, kept = traces.shape[:2], self._face_projectors.shape[1]
         integrals = traces[..., -kept:] @ self._face_projectors
-        low = traces[..., :-kept].reshape(*shape, -1, self.layout.signs.shape[1])
-        integrals[:, :, self.layout.starts[2] :] += transposed(low).reshape(*shape, -1)
+        faces, width = self.layout.signs.shape[1], self.layout.widths[2]
+        low = transposed(traces[..., :-kept].reshape(*shape, -1, faces))
+        integrals[:, :, self.layout.starts[2] :].reshape(*shape, faces, width)[..., : low.shape[3]] += low
         return integrals
 
 
-def _face_traces(spans: Floats, L: Floats, degree: int) -> Floats:
+def _face_traces(charts: Floats, L: Floats, degree: int) -> Floats:
     """(B, N, M, f) the cell's monomials in each face's basis q."""
-    spans = spans.transpose(1, 2, 0, 3).copy()
-    in_monomials = monomials.substitution(spans[:, 0], spans[:, 1:], degree)
+    charts = charts.transpose(1, 2, 0, 3).copy()
+    in_monomials = monomials.substitution(charts[:, 0], charts[:, 1:], degree)
     return (in_monomials.transpose(2, 3, 0, 1).copy() @ L).transpose(0, 2, 3, 1).copy()
 
 
-def _linear_traces(spans: Floats) -> Floats:
+def _face_moments(traces: Floats, width: int) -> Floats:
+    """(B, N, f width) the face dofs of the cell's monomials. Those beyond the cell's degree are zero."""
+    moments = transposed(traces[:, :, :width])
+    if missing := width - moments.shape[3]:
+        moments = np.pad(moments, [(0, 0), (0, 0), (0, 0), (0, missing)])
+    return moments.reshape(*traces.shape[:2], -1)
+
+
+def _linear_traces(charts: Floats) -> Floats:
     """(B, 4, 3, f) those of degree 1, for which a face's q is (1, η)."""
-    traces = np.zeros((len(spans), 4, *spans.shape[2:]))
-    traces[:, 0, 0], traces[:, 1:] = 1, spans
+    traces = np.zeros((len(charts), 4, *charts.shape[2:]))
+    traces[:, 0, 0], traces[:, 1:] = 1, charts
     return traces
 
 
-def _face_means(spans: Floats, degree: int) -> Floats:
+def _face_means(charts: Floats, degree: int) -> Floats:
     """(B, N, f or 0) the face dofs of the cell's monomials, up to degree 2."""
     if degree == 1:
-        return np.zeros((len(spans), 4, 0))
-    terms = monomials.vandermonde(spans.transpose(1, 2, 0, 3), 2)
+        return np.zeros((len(charts), 4, 0))
+    terms = monomials.vandermonde(charts.transpose(1, 2, 0, 3), 2)
     terms[4:, 0] += terms[4:, 1] + terms[4:, 2]
     return terms[:, 0].swapaxes(0, 1)
 
 
-def _spread_face_projectors(mesh: Mesh, topology: Topology, layout: CellLayout, table: FaceTable) -> Floats:
+def _spread_face_projectors(cells: Polyhedra, table: FaceTable) -> Floats:
     """(B, p f, boundary dofs) the table's rows of each face's projector, in the cell's columns."""
-    rows = table.row[layout.entities[2]]
+    layout, rows = cells.layout, cells.faces
     (count, faces), boundary, degree = rows.shape, layout.starts[3], layout.degree
     spread = np.zeros((count, degree, faces, boundary))
-    slots, corners, dofs = layout.face_nodes(mesh, topology)
     starts = boundary * np.arange(spread[..., 0].size).reshape(count, degree, faces)[:, 0].ravel()
-    places = (starts[slots] + dofs)[:, None] + faces * boundary * np.arange(degree)[:, None]
-    spread.ravel()[places] = table.of_nodes.take(table.first_corner[rows.ravel()][slots] + corners, axis=2)
+    places = (starts[cells.corner_faces] + cells.corner_dofs)[:, None]
+    places = places + faces * boundary * np.arange(degree)[:, None]
+    corners = table.first_corner[rows.ravel()][cells.corner_faces] + cells.corner_places
+    spread.ravel()[places] = table.of_nodes[: len(places)].take(corners, axis=2)
     on_moments = spread[..., layout.starts[2] :].reshape(count, degree, faces, faces, -1)
-    np.einsum("bpffm->bfpm", on_moments)[...] = table.of_moments.take(rows, axis=0)
+    width = min(layout.widths[2], table.of_moments.shape[2])
+    np.einsum("bpffm->bfpm", on_moments)[..., :width] = table.of_moments.take(rows, axis=0)[..., :width]
     return spread.reshape(count, -1, boundary)

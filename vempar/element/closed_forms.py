@@ -17,11 +17,12 @@ from vempar.element.quadrature import gauss_rule
 from vempar.runtime.arrays import Floats
 
 
-def linear_means(frames: FaceFrames) -> Floats:
-    """(k, B) the mean of each corner's basis function, at degree 1."""
+def fitted_planes(frames: FaceFrames) -> Floats:
+    """(3, k, B) the projection of each corner's basis function at degree 1, in the basis 1, η."""
     normals = frames.edge_normals()
     slopes = (normals + np.roll(normals, 1, axis=1)) / 2
-    return 1 / normals.shape[1] - dot(slopes, frames.corners[:, 1:].mean(axis=1, keepdims=True))
+    means = 1 / normals.shape[1] - dot(slopes, frames.corners[:, 1:].mean(axis=1, keepdims=True))
+    return np.concatenate([means[None], slopes])
 
 
 def quadratic_moments(frames: FaceFrames) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from vempar.runtime.arrays import Floats
 
-_SMALL = 6
+_SMALL = 6  # rows, up to which that beats LAPACK
 
 
 def transposed(matrices: Floats) -> Floats:

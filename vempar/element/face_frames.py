@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from vempar.element.dense import cross, dot
-from vempar.mesh.mesh import Mesh
 from vempar.runtime.arrays import Floats, Ints
 
 # The first axis follows the first edge at least this long, relative to the longest. It then lies along a
@@ -43,11 +42,9 @@ class FaceFrames:
     shares: Floats
 
     @classmethod
-    def of(cls, mesh: Mesh, faces: Ints) -> FaceFrames:
-        """Of faces (B,) that all have the same number of corners."""
-        count = mesh.faces.counts[faces[0]]
-        loops = mesh.faces.values[mesh.faces.offsets[faces] + np.arange(count + 1)[:, None] % count]
-        points = mesh.points.take(loops, axis=0).transpose(2, 0, 1).copy()
+    def of(cls, points: Floats, loops: Ints) -> FaceFrames:
+        """From points (points, 3) and the faces' loops (B, k) of them."""
+        points = points.take(np.vstack([loops.T, loops[:, 0]]), axis=0).transpose(2, 0, 1).copy()
         spokes = points - points[:, :1]
         normal, along, across = _orthonormal_axes(spokes)
 
@@ -98,8 +95,3 @@ def _orthonormal_axes(spokes: Floats) -> tuple[Floats, Floats, Floats]:
     across = cross(normal, sides.reshape(3, -1).take(first * len(first) + np.arange(len(first)), axis=1))
     across /= np.sqrt(dot(across, across))
     return normal, cross(across, normal), across
-
-
-def corner_positions(mesh: Mesh, faces: Ints) -> Ints:
-    """(B, k) the places in ``mesh.faces.values`` of faces that all have k corners."""
-    return mesh.faces.offsets[faces, None] + np.arange(mesh.faces.counts[faces[0]])

@@ -1,7 +1,7 @@
 """The virtual element on faces.
 
-A face's dofs are its nodes, edge by edge round the loop (the corner, then the p - 1 inner Gauss-Lobatto
-points), and then its moments.
+A face's dofs are its nodes, edge by edge round the loop (the corner, then the edge's inner Gauss-Lobatto
+points), and then its moments. Every edge has room for the highest degree in the batch.
 """
 
 from __future__ import annotations
@@ -15,13 +15,13 @@ from vempar.element import monomials
 from vempar.element.bases import Moments
 from vempar.element.dense import apply, batch_first, transposed
 from vempar.element.face_frames import FaceFrames
-from vempar.element.polynomials import OrthonormalBasis, orthonormalize
+from vempar.element.polynomials import PolynomialBasis, orthonormalize
 from vempar.element.projectors import MomentChange, l2_projector, project_energy
-from vempar.element.quadrature import gauss_rule, lobatto_rule, polygon_rule
-from vempar.mesh.mesh import Mesh
-from vempar.runtime.arrays import Floats, Ints
+from vempar.element.quadrature import gauss_rule, lobatto_nodes, polygon_rule
+from vempar.runtime.arrays import Floats, Ints, Ragged
 
-_BATCH_ENTRIES = 200_000
+_BATCH_ENTRIES = 200_000  # in a batch's largest array, which then stays in the cache
+_SMALLEST_BATCH = 32  # fewer faces would not repay the overhead of the calls
 
 
 @dataclass(frozen=True)
@@ -34,31 +34,26 @@ class FaceElements:
     """
 
     frames: FaceFrames
-    basis: OrthonormalBasis
+    basis: PolynomialBasis
     projector: Floats
     change: MomentChange | None
 
     @classmethod
-    def build(cls, frames: FaceFrames, degree: int, moments: Moments) -> FaceElements:
-        start, end = frames.corners[:, :-1], frames.corners[:, 1:]
-        ends = _edge_major(start, end)
+    def build(cls, frames: FaceFrames, degree: int, edge_degrees: Ints, moments: Moments) -> FaceElements:
+        """With edges of ``edge_degrees`` (B, k), none lower than the face's."""
+        basis = face_polynomials(frames, degree)
 
-        t, weights = gauss_rule(degree + 1)
-        traces = monomials.vandermonde(_along_edges(ends, 1 - t, t), degree)
-        weights = (2 * frames.shares.T.reshape(-1, 1) @ weights[None]).reshape(len(frames.area), -1)
-        L, C = orthonormalize(traces.swapaxes(0, 1), weights, 2, degree)
-        vertices = frames.vertices.transpose(2, 0, 1)
-        basis = OrthonormalBasis(degree, frames.area, vertices, batch_first(frames.whitening), L, C)
-
-        # ∂m/∂n φ has degree 2p - 1 on an edge, which the nodes' own Lobatto rule integrates.
-        t, weights = (array[:-1] for array in lobatto_rule(degree))
-        values = monomials.vandermonde(_along_edges(ends, 1 - t, t), degree)
+        # ∂m/∂n φ has degree below twice the edge's, which the nodes' own Lobatto rule integrates.
+        t, weights = lobatto_nodes(edge_degrees)
+        values = monomials.vandermonde(_along_edges(_edge_ends(frames), 1 - t, t), degree)
         conormals = np.einsum("ijb,jkb->ikb", frames.metric(), frames.edge_normals())
         on_both_sides = _edge_major(conormals, np.roll(conormals, 1, axis=1))
-        at_nodes = _along_edges(on_both_sides, weights, weights * (t == 0))
+        is_corner = np.arange(t.shape[-1]) == 0
+        behind = weights if t.ndim == 1 else np.roll(weights, 1, axis=1)
+        at_nodes = _along_edges(on_both_sides, weights, behind * is_corner)
         flux = np.tensordot(monomials.derivatives(2, degree), at_nodes[:, None] * values[: basis.size(1)])
 
-        average = np.array(1 / start.shape[1])
+        average = np.tile(is_corner, edge_degrees.shape[1]) / edge_degrees.shape[1]
         energy = project_energy(basis, flux.swapaxes(0, 1), [values.swapaxes(0, 1)], average)
         change = MomentChange.of(moments(basis), basis.size(2))
         return cls(frames, basis, l2_projector(energy.projector, basis.size(2), change), change)
@@ -89,16 +84,38 @@ def _edge_major(first: Floats, second: Floats) -> Floats:
     return np.array([transposed(first), transposed(second)])
 
 
+def _edge_ends(frames: FaceFrames) -> Floats:
+    return _edge_major(frames.corners[:, :-1], frames.corners[:, 1:])
+
+
 def _along_edges(pairs: Floats, first: Floats, second: Floats) -> Floats:
-    """(2, B, k n) combinations of each edge's two vectors (2, 2, B, k), by weights (n,) for each."""
-    return (pairs.reshape(2, -1).T @ np.array([first, second])).reshape(2, pairs.shape[2], -1)
+    """(2, B, k n) combinations of each edge's two vectors (2, 2, B, k), by weights (n,) or (B, k, n)."""
+    if first.ndim == 1:
+        return (pairs.reshape(2, -1).T @ np.array([first, second])).reshape(2, pairs.shape[2], -1)
+    combined: Floats = np.add(pairs[0, ..., None] * first, pairs[1, ..., None] * second)
+    return combined.reshape(2, pairs.shape[2], -1)
 
 
-def face_batches(mesh: Mesh, faces: Ints, degree: int) -> Iterator[Ints]:
-    """Split faces into batches with the same number of corners, small enough to stay in the cache."""
-    counts = mesh.faces.counts[faces]
-    for count in np.flatnonzero(np.bincount(counts)):
-        alike = faces[counts == count]
-        entries = monomials.dimension(2, degree) * count * (degree + 1)
-        size = max(_BATCH_ENTRIES // entries, 32)
+def face_polynomials(frames: FaceFrames, degree: int) -> PolynomialBasis:
+    """The faces' orthonormal basis q. That of a higher degree begins with the same members."""
+    t, weights = gauss_rule(degree + 1)
+    traces = monomials.vandermonde(_along_edges(_edge_ends(frames), 1 - t, t), degree)
+    weights = (2 * frames.shares.T.reshape(-1, 1) @ weights[None]).reshape(len(frames.area), -1)
+    L, C = orthonormalize(traces.swapaxes(0, 1), weights, 2, degree)
+    vertices = frames.vertices.transpose(2, 0, 1)
+    return PolynomialBasis(degree, frames.area, vertices, batch_first(frames.whitening), L, C)
+
+
+def face_batches(corner_counts: Ints, degrees: Ints | int) -> Iterator[Ints]:
+    """Split faces (faces,) into batches that are alike in corners and degree, and that fit the cache."""
+    most = int(corner_counts.max(initial=0)) + 1
+    kinds = degrees * most + corner_counts
+    for kind in np.flatnonzero(np.bincount(kinds)):
+        alike, (degree, count) = np.flatnonzero(kinds == kind), divmod(int(kind), most)
+        size = max(_BATCH_ENTRIES // (monomials.dimension(2, degree) * count * (degree + 1)), _SMALLEST_BATCH)
         yield from np.array_split(alike, -(-len(alike) // size))
+
+
+def corner_positions(loops: Ragged, faces: Ints) -> Ints:
+    """(B, k) the places in ``loops.values`` of faces that all have k corners."""
+    return loops.offsets[faces, None] + np.arange(loops.counts[faces[0]])

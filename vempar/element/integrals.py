@@ -1,7 +1,7 @@
 """Data against polynomials, on the points of a cone rule whose apex is the polynomials' centre.
 
-A monomial of degree d at ``radius * rim`` is radius^d times its value at ``rim``. Monomials are therefore
-evaluated on the cells' boundaries only.
+A monomial of degree d at ``radius * surface`` is radius^d times its value at ``surface``. Monomials are
+therefore evaluated on the cells' boundaries only.
 """
 
 from __future__ import annotations
@@ -22,23 +22,23 @@ class MonomialSampler:
 
     def __init__(self, rule: ConeRule, whitening: Floats, degree: int) -> None:
         self.rule = rule
-        whitened = np.empty(rule.rim.shape)
-        np.matmul(whitening, rule.rim.swapaxes(0, 1), out=whitened.swapaxes(0, 1))
-        self._on_rim = monomials.vandermonde(whitened, degree).swapaxes(0, 1)
+        whitened = np.empty(rule.surface.shape)
+        np.matmul(whitening, rule.surface.swapaxes(0, 1), out=whitened.swapaxes(0, 1))
+        self._on_surface = monomials.vandermonde(whitened, degree).swapaxes(0, 1)
         self._powers = rule.radii[:, None] ** monomials.degrees(3, degree)
 
     def integrate(self, data: Floats) -> Floats:
         """(cells, N) the integrals of data (cells, Q) times each monomial."""
         rule = self.rule
-        weighted = data.reshape(len(data), len(rule.radii), -1) * rule.rim_weights[:, None]
-        by_radius = _times(weighted, transposed(self._on_rim))
+        weighted = data.reshape(len(data), len(rule.radii), -1) * rule.surface_weights[:, None]
+        by_radius = _times(weighted, transposed(self._on_surface))
         return np.einsum("brn,rn->bn", by_radius, self._powers * rule.radial_weights[:, None])
 
     def evaluate(self, coefficients: Floats) -> Floats:
         """(cells, k, Q) the values of k polynomials with coefficients (cells, k, n), for any n up to N."""
         count, fields, size = coefficients.shape
         by_radius = (coefficients[:, :, None] * self._powers[:, :size]).reshape(count, -1, size)
-        return _times(by_radius, self._on_rim[:, :size]).reshape(count, fields, -1)
+        return _times(by_radius, self._on_surface[:, :size]).reshape(count, fields, -1)
 
 
 def _times(left: Floats, right: Floats) -> Floats:

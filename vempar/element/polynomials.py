@@ -21,12 +21,13 @@ from vempar.runtime.arrays import Floats
 
 # One Cholesky factorization leaves q orthonormal to rounding times the square of its coefficients.
 _LARGEST_TRUSTED_COEFFICIENT = 1e6
-_LOWEST_DOUBTFUL_DEGREE = 5
-_MOST_REFINEMENTS = 3
+_LOWEST_DOUBTFUL_DEGREE = 5  # below it, whitened monomials are too far from dependent to lose digits
+_MOST_PASSES = 3  # each wins back about half of a double's digits
+_SMALLEST_TRUSTED_PIVOT = 1e-3  # of a correction; its square is what the pass itself has lost
 
 
 @dataclass(frozen=True)
-class OrthonormalBasis:
+class PolynomialBasis:
     """The basis q of N polynomials on each of B regions with d coordinates x.
 
     Attributes:
@@ -34,6 +35,7 @@ class OrthonormalBasis:
         vertices: (B, d, n), in x, from the centroid.
         whitening: (B, d, d), lower triangular; m are the monomials of ``whitening @ (x - centroid)``.
         L, C: (B, N, N), lower triangular, with m = L q and q = C m.
+        orthonormal: whether q is so for the mean. The cheaper basis of `centre` is not.
     """
 
     degree: int
@@ -42,6 +44,7 @@ class OrthonormalBasis:
     whitening: Floats
     L: Floats
     C: Floats
+    orthonormal: bool = True
 
     @property
     def variables(self) -> int:
@@ -70,7 +73,7 @@ class OrthonormalBasis:
 
 
 def orthonormalize(traces: Floats, weights: Floats, variables: int, degree: int) -> tuple[Floats, Floats]:
-    """The matrices L and C of `OrthonormalBasis`, from the monomials' traces on the boundary.
+    """The matrices L and C of `PolynomialBasis`, from the monomials' traces on the boundary.
 
     ``traces`` (B, N, S) and ``weights`` (B, S) are such that the weighted sum of a product of two traces is
     the boundary integral of (x · n) m m', over the region's measure. The weights may be negative.
@@ -86,7 +89,7 @@ def orthonormalize(traces: Floats, weights: Floats, variables: int, degree: int)
         return L, C
     norms = np.sqrt(np.einsum("bii->bi", H))
     doubtful = np.flatnonzero(apply(np.abs(C), norms).max(axis=1) > _LARGEST_TRUSTED_COEFFICIENT)
-    for _ in range(_MOST_REFINEMENTS):
+    for _ in range(_MOST_PASSES):
         if not len(doubtful):
             break
         gram = np.zeros(C[doubtful].shape)
@@ -96,14 +99,14 @@ def orthonormalize(traces: Floats, weights: Floats, variables: int, degree: int)
         correction = _factor(gram)
         L[doubtful] = L[doubtful] @ correction
         C[doubtful] = invert_lower(correction) @ C[doubtful]
-        doubtful = doubtful[np.einsum("bii->bi", correction).min(axis=1) < 1e-3]
+        doubtful = doubtful[np.einsum("bii->bi", correction).min(axis=1) < _SMALLEST_TRUSTED_PIVOT]
     return L, C
 
 
 def centre(count: int, degree: int) -> tuple[Floats, Floats]:
     """L and C for cells up to degree 2, with the quadratics made orthogonal to the constant only.
 
-    Whitening has made the rest orthonormal. That is all that diffusion and loads need.
+    Whitening has made the rest orthonormal. That is all that the projectors need.
     """
     L = np.tile(np.eye(monomials.dimension(3, degree)), (count, 1, 1))
     C, squares = L.copy(), monomials.exponents(3, degree).max(axis=1) == 2

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from vempar.element.dense import invert, invert_lower, transposed
-from vempar.element.polynomials import OrthonormalBasis
+from vempar.element.polynomials import PolynomialBasis
 from vempar.runtime.arrays import Floats
 
 # From this ratio of the largest to the smallest energy in q, inverting G costs digits worth winning back.
@@ -46,14 +46,14 @@ class EnergyProjection:
 
 
 def project_energy(
-    basis: OrthonormalBasis, flux: Floats, dofs: list[Floats], average: Floats
+    basis: PolynomialBasis, flux: Floats, dofs: list[Floats], average: Floats
 ) -> EnergyProjection:
     """Integrate by parts, given the monomials m on the boundary.
 
     Args:
         flux: (batch, N, boundary dofs), the boundary integrals of φ ∂m/∂n.
         dofs: the boundary dofs of m, in blocks (batch, N, some dofs).
-        average: broadcasts to (batch, vertices), the weights of the mean that fixes the constant at degree 1.
+        average: (batch, first dofs) or (first dofs,), the mean that fixes the constant at degree 1.
     """
     (count, size, boundary), interior = flux.shape, basis.size(2)
     B = np.empty((count, size, boundary + interior))
@@ -63,7 +63,7 @@ def project_energy(
         B[:, :, boundary:] = -(basis.C @ basis.laplacian())
         B[:, 0, boundary] = 1
     else:
-        B[:, 0] = average
+        B[:, 0, : average.shape[-1]] = average
 
     # Inverting B D, and not G from a formula of its own, makes the projector exact on polynomials.
     BD = B @ D

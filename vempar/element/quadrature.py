@@ -11,22 +11,17 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy.special import roots_jacobi
 
 from vempar.element.dense import cross, dot
-from vempar.mesh.mesh import Mesh
 from vempar.runtime.arrays import Floats, Ints, Ragged
 
 
 @cache
 def _gauss_jacobi(count: int, a: int, b: int) -> tuple[Floats, Floats]:
-    """Gauss points on [0, 1] for the weight (1 - t)^a t^b, and weights that sum to 1, by Golub and Welsch."""
-    k = np.arange(1, count)
-    s = 2 * k + a + b
-    diagonal = np.append((b - a) / (a + b + 2), (b * b - a * a) / (s * (s + 2)))
-    beside = 2 / s * np.sqrt(k * (k + a) * (k + b) * (k + a + b) / (s * s - 1))
-    points, vectors = linalg.eigh_tridiagonal(diagonal, beside)
-    return (points + 1) / 2, vectors[0] ** 2
+    """Gauss points on [0, 1] for the weight (1 - t)^a t^b, and weights that sum to 1."""
+    points, weights = roots_jacobi(count, a, b)
+    return (points + 1) / 2, weights / weights.sum()
 
 
 def gauss_rule(count: int) -> tuple[Floats, Floats]:
@@ -47,6 +42,19 @@ def lobatto_rule(degree: int) -> tuple[Floats, Floats]:
     points = np.concatenate([[0], (inner + 1 - inner[::-1]) / 2, [1]])
     legendre = np.polynomial.Legendre.basis(degree)(2 * points - 1)
     return points, 1 / (degree * (degree + 1) * legendre**2)
+
+
+def lobatto_nodes(degrees: Ints) -> tuple[Floats, Floats]:
+    """The Lobatto rules, less their last point, on edges of these degrees (...).
+
+    Both are (..., highest degree) and padded with zeros, or just (degree,) if all edges are alike.
+    """
+    highest = int(degrees.max())
+    table = np.zeros((2, highest + 1, highest))
+    for degree in range(int(degrees.min()), highest + 1):
+        table[:, degree, :degree] = np.array(lobatto_rule(degree))[:, :-1]
+    points, weights = table[:, highest] if degrees.min() == highest else table[:, degrees]
+    return points, weights
 
 
 @cache
@@ -93,58 +101,55 @@ def points_per_patch(degree: int) -> int:
 
 @dataclass(frozen=True)
 class ConeRule:
-    """A rule on B cells whose points are ``apex + radius * rim``, for R radii and S points on the boundary.
+    """A rule on B cells whose points are ``apex + radius * surface``, for R radii and S surface points.
 
     Attributes:
-        rim: (3, B, S) from the apex.
-        rim_weights: (B, S), zero where a cell has fewer points than the others.
+        surface: (3, B, S) from the apex.
+        surface_weights: (B, S), zero where a cell has fewer points than the others.
     """
 
-    rim: Floats
-    rim_weights: Floats
+    surface: Floats
+    surface_weights: Floats
     radii: Floats
     radial_weights: Floats
 
     @classmethod
-    def on_cells(cls, mesh: Mesh, cells: Ints, apex: Floats, degree: int) -> ConeRule:
-        """The rule that is exact to ``degree`` on cells (B,), with cones from ``apex`` (3, B)."""
-        uses = mesh.cells.positions(cells)
-        faces = mesh.cells.values[uses.values]
-        corner_counts = mesh.faces.counts[faces]
+    def on_cells(
+        cls, points: Floats, loops: Ragged, cells: Ragged, signs: Ints, apex: Floats, degree: int
+    ) -> ConeRule:
+        """The rule that is exact to ``degree``, with cones from ``apex`` (3, B).
+
+        Args:
+            points: (points, 3), and loops: each face's points.
+            cells: the faces of the B cells, and signs: beside them, +1 where the normal points outwards.
+        """
+        faces = cells.values
+        corner_counts = loops.counts[faces]
         counts = (corner_counts - 1) // 2
         use = np.repeat(np.arange(len(faces)), counts)
-        patches, real = Ragged.from_counts(uses.sum(counts), use).padded_positions(np.arange(len(cells)))
+        patches, real = Ragged.from_counts(cells.sum(counts), use).padded_positions(np.arange(len(cells)))
         use = use[patches]
         fan = _fan(patches - (np.cumsum(counts) - counts)[use], corner_counts[use])
-        points = mesh.points.take(mesh.faces.values[mesh.faces.offsets[faces][use] + fan], axis=0)
+        points = points.take(loops.values[loops.offsets[faces][use] + fan], axis=0)
         a, b, c, d = corners = np.subtract(points.transpose(0, 3, 1, 2), apex[:, :, None], order="C")
         first, second = cross(b - a, d - a), cross(d - c, b - c)
         jacobians = np.array([dot(a, first), dot(b, cross(c - b, a - b)), dot(c, second), real])
         jacobians[3] = jacobians[0] + jacobians[2] - jacobians[1]  # affine, on a planar patch
-        jacobians *= mesh.signs[uses.values][use] * real
+        jacobians *= signs[use] * real
         return cls(
             on_patches(corners, degree), _patch_weights(jacobians, degree), *radial_rule(degree // 2 + 1, 3)
         )
 
-    @classmethod
-    def on_spans(cls, spans: Floats, volumes: Floats) -> ConeRule:
-        """A rule of degree 2 with four points a face, however many corners it has.
-
-        From the ``spans`` (B, 3, 3, f) of `CellFrames`, and thrice the volumes (B, f) of the faces' cones.
-        The points lie in a face if it is convex, and near it otherwise.
-        """
-        centres, steps = spans[:, :, :1], np.sqrt(2) * spans[:, :, 1:]
-        rim = np.concatenate([centres + steps, centres - steps], axis=2).reshape(len(spans), 3, -1)
-        return cls(rim.swapaxes(0, 1), np.tile(volumes / 4, 4), *radial_rule(2, 3))
-
     @cached_property
     def weights(self) -> Floats:
         """(B, R * S)."""
-        return (self.radial_weights[:, None] * self.rim_weights[:, None]).reshape(len(self.rim_weights), -1)
+        return (self.radial_weights[:, None] * self.surface_weights[:, None]).reshape(
+            len(self.surface_weights), -1
+        )
 
     def points(self, apex: Floats) -> Floats:
         """(3, cells, R * S) about ``apex`` (3, cells). A rule on one cell serves all its translates."""
-        rays = np.multiply(self.radii[:, None], self.rim[:, :, None], order="C").reshape(
-            3, self.rim.shape[1], -1
+        rays = np.multiply(self.radii[:, None], self.surface[:, :, None], order="C").reshape(
+            3, self.surface.shape[1], -1
         )
         return np.add(rays, apex[:, :, None], out=rays if rays.shape[1] == apex.shape[1] else None)

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 from vempar.mesh.mesh import Mesh
 from vempar.partition import Sharing
 from vempar.partition.keys import scramble
-from vempar.runtime.arrays import Ints, Ragged
+from vempar.runtime.arrays import Bools, Ints, Ragged
 
 
 def canonical_loops(faces: Ragged) -> tuple[Ragged, Ints]:
@@ -85,9 +85,13 @@ class Topology:
         self.face_sharing = Sharing(mesh.comm, face_keys(mesh))
         self.on_boundary = self.face_sharing.sum(np.bincount(mesh.cells.values, minlength=face_count)) == 1
 
-    def lowest_connected(self, labels: Ints) -> Ints:
-        """(points,) the lowest of the labels (points,) in each point's connected body. Collective."""
-        cell_points, count = self.cell_points, len(labels)
+    def lowest_connected(self, labels: Ints, through: Bools | None = None) -> Ints:
+        """(points,) the lowest of the labels (points,) in each point's connected body. Collective.
+
+        With ``through`` (cells,), only those cells connect.
+        """
+        cell_points = self.cell_points if through is None else self.cell_points.take(np.flatnonzero(through))
+        count = len(labels)
         firsts = np.repeat(cell_points.values[cell_points.offsets[:-1]], cell_points.counts)
         links = sparse.coo_array(
             (np.ones(len(firsts), bool), (firsts, cell_points.values)), shape=(count, count)

@@ -2,13 +2,11 @@
 
 from vempar.problem.binding import BoundProblem, bind
 from vempar.problem.boundary import BoundCondition
-from vempar.problem.coefficients import Coefficient
 from vempar.problem.definition import Dirichlet, ExactSolution, Neumann, Problem, Robin
 
 __all__ = [
     "BoundCondition",
     "BoundProblem",
-    "Coefficient",
     "Dirichlet",
     "ExactSolution",
     "Neumann",

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from vempar.forms.coefficient import Coefficient
 from vempar.mesh.mesh import Mesh
 from vempar.problem.boundary import BoundCondition, bind_boundary
-from vempar.problem.coefficients import Coefficient, bind_diffusion, bind_scalar
+from vempar.problem.coefficients import bind_diffusion, bind_scalar
 from vempar.problem.definition import Problem
 from vempar.problem.exact import Exact, manufacture_source, read_exact
 from vempar.problem.functions import not_negative

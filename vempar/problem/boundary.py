@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from vempar.forms.coefficient import Coefficient, apply_diffusion
 from vempar.mesh.geometry import face_centroids
 from vempar.mesh.mesh import Mesh
-from vempar.problem.coefficients import Coefficient, apply_diffusion
 from vempar.problem.definition import FROM_EXACT, Condition, Dirichlet, Neumann, Robin
 from vempar.problem.exact import Exact
 from vempar.problem.expression.parser import parse
-from vempar.problem.functions import Function, from_callable, from_nodes, not_negative, scalar_function
+from vempar.problem.functions import Formula, from_callable, from_nodes, not_negative, scalar_function
 from vempar.problem.messages import place, quote, unknown
 from vempar.runtime.arrays import Bools, Floats, Ints
 from vempar.runtime.errors import InputError
 
-_CENTRE_DIGITS = 12
+_CENTRE_DIGITS = 12  # of the mesh's size: all that survive the sums that find a centre
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +35,13 @@ class BoundCondition:
 
     kind: str
     faces: Ints
-    data: Function | Exact
-    transfer: Function
+    data: Formula | Exact
+    transfer: Formula
     diffusion: Coefficient
 
     def value(self, cells: Ints, points: Floats, normals: Floats) -> Floats:
         """(B, Q) at points (3, B, Q) on faces of cells (B,), whose outward unit normals are (3, B)."""
-        if isinstance(self.data, Function):
+        if isinstance(self.data, Formula):
             return self.transfer(points) * self.data(points) if self.kind == "robin" else self.data(points)
         if self.kind == "dirichlet":
             return self.data.value(points)
@@ -48,8 +49,8 @@ class BoundCondition:
         flux = np.einsum("ibq,ib->bq", apply_diffusion(self.diffusion.at(cells, points), slopes), normals)
         return flux + self.transfer(points) * u if self.kind == "robin" else flux
 
-    def coefficient(self, cells: Ints, points: Floats) -> Floats:
-        """a (B, Q) at points (3, B, Q)."""
+    def coefficient(self, cells: Ints, points: Floats, normals: Floats) -> Floats:
+        """a (B, Q), likewise."""
         return self.transfer(points)
 
 
@@ -77,6 +78,19 @@ def bind_boundary(
     return conditions, selector.boundaries
 
 
+def select_faces(mesh: Mesh, on_boundary: Bools, parts: Sequence[str | Callable[..., Any]]) -> Ints:
+    """The boundary faces that have one of these names, or satisfy one of these conditions. Collective.
+
+    With no parts, all boundary faces.
+    """
+    found: list[Ints] = [np.zeros(0, np.int64)] if parts else [np.flatnonzero(on_boundary)]
+    for part in parts:
+        is_name = isinstance(part, str) and (part in mesh.boundaries or not re.search("[<=>]", part))
+        name, where = (part, None) if is_name else ("(unnamed)", part)
+        found.append(_Selector(mesh, on_boundary).select(str(name), where))
+    return np.unique(np.concatenate(found))
+
+
 def read_condition(given: object, key: str, diffusion: Coefficient, exact: Exact | None) -> BoundCondition:
     """The condition, as yet on no faces."""
     if not isinstance(given, Condition):
@@ -92,7 +106,7 @@ def read_condition(given: object, key: str, diffusion: Coefficient, exact: Exact
     return BoundCondition(kind, np.zeros(0, np.int64), data, transfer, diffusion)
 
 
-def _read_data(given: object, key: str, exact: Exact | None) -> Function | Exact:
+def _read_data(given: object, key: str, exact: Exact | None) -> Formula | Exact:
     if not (isinstance(given, str) and given == FROM_EXACT):
         return scalar_function(given, key)
     if exact is None:
@@ -100,7 +114,7 @@ def _read_data(given: object, key: str, exact: Exact | None) -> Function | Exact
     return exact
 
 
-def read_where(given: str | Callable[..., Any], key: str) -> Function:
+def read_where(given: str | Callable[..., Any], key: str) -> Formula:
     if callable(given):
         return from_callable(given, (), key, lambda values: ((values != 0) & (values != 1), "must be a bool"))
     if not isinstance(given, str):

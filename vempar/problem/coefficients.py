@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from vempar.mesh.mesh import Mesh
 from vempar.problem.functions import (
-    Function,
+    Formula,
     Rule,
     check,
+    check_at,
     diffusion_function,
     positive,
     positive_definite,
@@ -21,27 +22,12 @@ from vempar.problem.functions import (
 from vempar.problem.messages import listing, place, quote, unknown
 from vempar.runtime.arrays import Floats, Ints
 from vempar.runtime.errors import InputError
+from vempar.space.function import VirtualFunction
+from vempar.space.polynomial import PiecewisePolynomial
+from vempar.space.transfer import polynomials_on
 
 _SIX_COMPONENTS = [0, 3, 5, 3, 1, 4, 5, 4, 2]  # VTK's order: xx, yy, zz, xy, yz, xz.
 _TABULATED = -1
-
-
-class Coefficient(Protocol):
-    """A scalar or a 3 x 3 tensor over this rank's cells. Evaluation is local, and refuses bad values."""
-
-    @property
-    def tensor(self) -> bool:
-        """Whether a value is 3 x 3. The same on every rank."""
-
-    @property
-    def varies(self) -> bool:
-        """Whether it may change inside a cell. The same on every rank."""
-
-    def in_cells(self, cells: Ints) -> Floats:
-        """(B,) or (3, 3, B), for a coefficient that does not vary."""
-
-    def at(self, cells: Ints, points: Floats) -> Floats:
-        """At points (3, B, Q) of cells (B,): (B, Q) or (3, 3, B, Q). Do not write to the result."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +41,13 @@ class Piecewise:
     """
 
     table: Floats
-    functions: list[Function]
+    functions: list[Formula]
     pieces: Ints
     uniform: bool = False
+
+    @classmethod
+    def zero(cls, cells: int) -> Piecewise:
+        return cls(np.zeros(cells), [], np.full(cells, _TABULATED))
 
     @property
     def tensor(self) -> bool:
@@ -85,26 +75,18 @@ class Piecewise:
 
 
 @dataclass(frozen=True, eq=False)
-class Lowered:
-    """A source, or zero, less a constant (cells,) in each cell, which a scalar ``factor`` may multiply."""
+class OnSameCells(Piecewise):
+    """A discrete function on this very mesh, which each cell evaluates by its own polynomial."""
 
-    source: Coefficient | None
-    by: Floats
-    factor: Coefficient | None = None
-    tensor = False
-    varies = True
-
-    def in_cells(self, cells: Ints) -> Floats:
-        raise TypeError("a source is taken at points")
+    polynomials: PiecewisePolynomial = field(kw_only=True)
 
     def at(self, cells: Ints, points: Floats) -> Floats:
-        values = np.zeros(points.shape[1:]) if self.source is None else self.source.at(cells, points)
-        return values - self.by[cells, None] * (1 if self.factor is None else self.factor.at(cells, points))
+        formula = self.functions[0]
+        return check_at(self.polynomials.values(cells, points), points, formula.key, formula.rule)
 
 
-def bind_diffusion(given: object, mesh: Mesh) -> Piecewise:
+def bind_diffusion(given: object, mesh: Mesh, key: str = "equation.diffusion") -> Piecewise:
     """K. Collective."""
-    key = "equation.diffusion"
     if _is_field(given, mesh):
         return _from_field(given, key, mesh, positive, tensors=True)
     sample = next(point for points in mesh.comm.allgather(mesh.points[:1]) for point in points)
@@ -120,11 +102,6 @@ def bind_scalar(given: object, key: str, mesh: Mesh, rule: Rule | None = None) -
     return bound if mesh.comm.any(bound.varies or bool(bound.table.any())) else None
 
 
-def apply_diffusion(K: Floats, vectors: Floats) -> Floats:
-    """K v, for vectors (3, ...) and a scalar (...) or a tensor (3, 3, ...)."""
-    return K * vectors if K.ndim < vectors.ndim else np.einsum("ij...,j...->i...", K, vectors)
-
-
 def _isotropic(values: Floats) -> Floats:
     return np.multiply.outer(np.eye(3), values)
 
@@ -134,23 +111,26 @@ def _cell_place(mesh: Mesh, cell: int) -> str:
     return f"cell {mesh.cell_ids[cell]}, near {place(mesh.points[corners].mean(axis=0))}"
 
 
-def _from_functions(given: object, key: str, mesh: Mesh, read: Callable[[Any, str], Function]) -> Piecewise:
+def _from_functions(given: object, key: str, mesh: Mesh, read: Callable[[Any, str], Formula]) -> Piecewise:
     """From one definition, or one for each region."""
     if isinstance(given, Mapping):
         pieces = _region_of_cells([str(name) for name in given], key, mesh)
     else:
         pieces = np.zeros(len(mesh.cells), np.int64)
     with mesh.comm.agree():
-        if not isinstance(given, Mapping):
-            return replace(_tabulate([read(given, key)], pieces), uniform=True)
-        return _tabulate([read(value, f"{key}.{name}") for name, value in given.items()], pieces)
+        if isinstance(given, Mapping):
+            return _tabulate([read(value, f"{key}.{name}") for name, value in given.items()], pieces)
+        bound = replace(_tabulate([read(given, key)], pieces), uniform=True)
+    if isinstance(given, VirtualFunction) and (polynomials := polynomials_on(mesh, given)):
+        return OnSameCells(**vars(bound), polynomials=polynomials)
+    return bound
 
 
-def _tabulate(functions: list[Function], pieces: Ints) -> Piecewise:
+def _tabulate(functions: list[Formula], pieces: Ints) -> Piecewise:
     """Put the constant functions into a table, and keep the others."""
     shape = max(function.shape for function in functions)
     table, renumbered = np.zeros((*shape, len(functions))), np.full(len(functions), _TABULATED)
-    varying: list[Function] = []
+    varying: list[Formula] = []
     for index, function in enumerate(functions):
         value = function.constant
         if value is None:
@@ -221,22 +201,20 @@ def _from_field(given: Any, key: str, mesh: Mesh, rule: Rule | None, *, tensors:
     return Piecewise(table, [], np.full(len(mesh.cells), _TABULATED))
 
 
-def _field_columns(field: object, key: str, mesh: Mesh) -> Floats:
+def _field_columns(given: object, key: str, mesh: Mesh) -> Floats:
     """(components, cells), from the name of a cell array or an array over the whole mesh. Collective."""
-    if isinstance(field, str):
-        if field not in mesh.cell_data:
-            raise InputError(f"{key}: {unknown('cell array', field, mesh.cell_data)}")
-        values = mesh.cell_data[field]
-    elif isinstance(field, np.ndarray) and field.ndim:
+    if isinstance(given, str):
+        if given not in mesh.cell_data:
+            raise InputError(f"{key}: {unknown('cell array', given, mesh.cell_data)}")
+        values = mesh.cell_data[given]
+    elif isinstance(given, np.ndarray) and given.ndim:
         # The rows follow the file, from which a repair may have removed cells.
-        cells = mesh.comm.max(int(mesh.cell_ids.max(initial=-1))) + 1
-        if len(field) < cells or (
-            len(field) > cells and not any("no volume" in line for line in mesh.repairs)
-        ):
-            raise InputError(f"{key}: the array has {len(field)} rows, and the mesh has {cells} cells")
-        values = field[mesh.cell_ids]
+        cells = mesh.source_cells or mesh.comm.max(int(mesh.cell_ids.max(initial=-1))) + 1
+        if len(given) != cells:
+            raise InputError(f"{key}: the array has {len(given)} rows, and the mesh has {cells} cells")
+        values = given[mesh.cell_ids]
     else:
-        raise InputError(f"{key}: expected the name of a cell array, not {quote(field)}")
+        raise InputError(f"{key}: expected the name of a cell array, not {quote(given)}")
     if values.dtype.kind not in "biuf":
         raise InputError(f"{key}: the array does not hold real numbers")
     return values.reshape(len(values), int(np.prod(values.shape[1:]))).T.astype(float)

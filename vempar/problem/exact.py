@@ -10,7 +10,7 @@ from vempar.problem.coefficients import Piecewise
 from vempar.problem.definition import ExactSolution
 from vempar.problem.expression.derivative import derivative, gradient
 from vempar.problem.expression.graph import ZERO, Node, total
-from vempar.problem.functions import Function, check_at, from_callable, from_nodes, to_node
+from vempar.problem.functions import Formula, check_at, from_callable, from_nodes, to_node
 from vempar.problem.messages import quote, unknown
 from vempar.runtime.arrays import Floats, Ints
 from vempar.runtime.errors import InputError
@@ -23,9 +23,9 @@ _SOURCE_KEY = "the source made from exact"
 class Exact:
     """u and its gradient, apart since the gradient may be infinite on the boundary, where u is needed."""
 
-    value: Function
-    gradient: Function
-    both: Function | None = None
+    value: Formula
+    gradient: Formula
+    both: Formula | None = None
 
     def value_and_gradient(self, points: Floats) -> tuple[Floats, Floats]:
         """At points (3, ...): (...) and (3, ...)."""
@@ -66,7 +66,7 @@ class ManufacturedSource:
         divergence: div K, a vector, if K varies.
     """
 
-    derivatives: Function
+    derivatives: Formula
     diffusion: Piecewise
     divergence: Piecewise | None
     reaction: Piecewise | None
@@ -112,7 +112,7 @@ def manufacture_source(
     return ManufacturedSource(from_nodes(nodes, (len(nodes),), "exact"), diffusion, divergence, reaction)
 
 
-def _divergence(K: Function) -> Function:
+def _divergence(K: Formula) -> Formula:
     nodes = _nodes_of(K, K.key)
     if K.shape:
         columns = [total(derivative(nodes[3 * i + j], i) for i in range(3)) for j in range(3)]
@@ -121,7 +121,7 @@ def _divergence(K: Function) -> Function:
     return from_nodes(columns, (3,), f"the derivative of {K.key}")
 
 
-def _nodes_of(function: Function, key: str) -> list[Node]:
+def _nodes_of(function: Formula, key: str) -> list[Node]:
     if function.nodes is None:
         raise InputError(
             f"{key} is a Python function, which cannot be differentiated to make the source: "

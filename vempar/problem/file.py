@@ -23,7 +23,6 @@ from vempar.runtime.toml import read_toml
 FORMAT = 1
 
 _OPTIONS: dict[str, type] = {
-    "degree": int,
     "basis": str,
     "stabilization": str,
     "solver": str,
@@ -34,7 +33,7 @@ _OPTIONS: dict[str, type] = {
     "output": str,
     "samples": int,
 }
-_TOP_KEYS = ("format", "mesh", "probes", "exact", "equation", "boundary", *_OPTIONS)
+_TOP_KEYS = ("format", "mesh", "degree", "probes", "exact", "equation", "boundary", *_OPTIONS)
 _EQUATION_KEYS = ("diffusion", "reaction", "source")
 _KINDS = ("dirichlet", "neumann", "robin")
 _HOMES = {
@@ -167,11 +166,23 @@ def _options(document: dict[str, Any], folder: Path) -> dict[str, Any]:
     options = {
         name: _typed(document[name], kind, name) for name, kind in _OPTIONS.items() if name in document
     }
+    if "degree" in document:
+        options["degree"] = _degree(document["degree"])
     if "output" in options:
         options["output"] = _path(options["output"], "output", folder)
     for word in options.get("petsc_options", []):
         _typed(word, str, "petsc_options")
     return options
+
+
+def _degree(value: Any) -> Any:
+    """A whole number, or any of the forms that give one to each cell."""
+    if not isinstance(value, str | list | dict):
+        return _typed(value, int, "degree")
+    if isinstance(value, list):
+        return [_typed(entry, int, "degree") for entry in value]
+    _check_syntax(value, "degree")
+    return value
 
 
 def _path(text: str, key: str, folder: Path) -> str:

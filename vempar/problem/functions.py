@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -19,6 +20,10 @@ from vempar.runtime.arrays import Bools, Floats
 from vempar.runtime.errors import InputError
 
 _ASYMMETRY = 1e-6  # Relative. Lets through tensors that were stored in single precision.
+
+# Set while a user's function is being called. Each rank makes such calls alone, so a discrete function in it
+# may not ask other ranks. It adds here the points that it cannot reach.
+points_missed: ContextVar[list[Floats] | None] = ContextVar("points_missed", default=None)
 
 # A rule takes values, (...) or (3, 3, ...), and says where (...) they break it and how.
 Rule = Callable[[Floats], tuple[Bools, str]]
@@ -73,7 +78,7 @@ def _show(value: Floats) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Function:
+class Formula:
     """A function of position whose values are checked.
 
     Attributes:
@@ -102,32 +107,37 @@ class Function:
         return value
 
 
-def from_nodes(nodes: list[Node], shape: tuple[int, ...], key: str, rule: Rule | None = None) -> Function:
-    return Function(key, shape, Program(nodes, key), nodes, rule)
+def from_nodes(nodes: list[Node], shape: tuple[int, ...], key: str, rule: Rule | None = None) -> Formula:
+    return Formula(key, shape, Program(nodes, key), nodes, rule)
 
 
-def from_callable(
-    given: UserFunction, shape: tuple[int, ...], key: str, rule: Rule | None = None
-) -> Function:
+def from_callable(given: UserFunction, shape: tuple[int, ...], key: str, rule: Rule | None = None) -> Formula:
     def evaluate(points: Floats) -> Floats:
-        result = _call(given, points)
+        result, missed = _call(given, points)
+        if missed:
+            raise InputError(
+                f"{key}: a Function was asked for its value at {place(missed[0])}, which is not in this "
+                "rank's "
+                "part of its mesh. On several ranks it must live on the same mesh, and be given by itself "
+                "unless it also has the same degrees"
+            )
         try:
             return _as_array(result, shape, points.shape[1:])
         except (TypeError, ValueError):
             wanted = " x ".join(map(str, shape)) + " real numbers" if shape else "one real number"
             raise InputError(f"{key}: the function must return {wanted} for each point") from None
 
-    return Function(key, shape, evaluate, None, rule)
+    return Formula(key, shape, evaluate, None, rule)
 
 
-def scalar_function(given: object, key: str, rule: Rule | None = None) -> Function:
+def scalar_function(given: object, key: str, rule: Rule | None = None) -> Formula:
     """From a number, an expression or a callable."""
     if callable(given):
         return from_callable(given, (), key, rule)
     return from_nodes([to_node(given, key)], (), key, rule)
 
 
-def diffusion_function(given: object, key: str, sample: Floats) -> Function:
+def diffusion_function(given: object, key: str, sample: Floats) -> Formula:
     """From a scalar, a diagonal or a 3 x 3 list. A callable shows which it is at ``sample`` (3,)."""
     if callable(given):
         return _diffusion_callable(given, key, sample)
@@ -137,7 +147,7 @@ def diffusion_function(given: object, key: str, sample: Floats) -> Function:
     if not any(map(callable, entries)):
         return from_nodes([to_node(entry, key) for entry in entries], (3, 3), key, positive_definite)
     parts = [scalar_function(entry, key) for entry in entries]
-    return Function(key, (3, 3), lambda at: np.array([part(at) for part in parts]), None, positive_definite)
+    return Formula(key, (3, 3), lambda at: np.array([part(at) for part in parts]), None, positive_definite)
 
 
 def to_node(given: object, key: str) -> Node:
@@ -165,8 +175,8 @@ def _tensor_entries(given: Any, key: str) -> list[Any]:
     raise InputError(f"{key}: a tensor is a 3 x 3 list or a diagonal of 3 values, not {quote(given)}")
 
 
-def _diffusion_callable(given: UserFunction, key: str, sample: Floats) -> Function:
-    result, axes = _call(given, np.stack([sample, sample], axis=1)), 0
+def _diffusion_callable(given: UserFunction, key: str, sample: Floats) -> Formula:
+    result, axes = _call(given, np.stack([sample, sample], axis=1))[0], 0
     while _is_list(result) and len(result) == 3:
         result, axes = result[0], axes + 1
     if axes == 1:
@@ -176,9 +186,15 @@ def _diffusion_callable(given: UserFunction, key: str, sample: Floats) -> Functi
     return from_callable(given, (), key, positive)
 
 
-def _call(given: UserFunction, points: Floats) -> Any:
-    with np.errstate(all="ignore"):
-        return given(*points.copy())  # The function may write to its arguments.
+def _call(given: UserFunction, points: Floats) -> tuple[Any, list[Floats]]:
+    """The function's result, and its `points_missed`."""
+    missed: list[Floats] = []
+    token = points_missed.set(missed)
+    try:
+        with np.errstate(all="ignore"):
+            return given(*points.copy()), missed  # The function may write to its arguments.
+    finally:
+        points_missed.reset(token)
 
 
 def _as_array(result: Any, shape: tuple[int, ...], points: tuple[int, ...]) -> Floats:

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vempar.forms.coefficient import apply_diffusion
 from vempar.mesh.geometry import cell_centroids, cell_thicknesses, measure_faces
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import face_keys
 from vempar.partition import Sharing
-from vempar.problem.coefficients import Piecewise, apply_diffusion
+from vempar.problem.coefficients import Piecewise
 from vempar.problem.exact import Exact
 from vempar.problem.expression.derivative import gradient, switches
 from vempar.problem.expression.graph import Node

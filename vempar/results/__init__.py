@@ -1,1 +1,1 @@
-"""A solution, and what is drawn from it: errors, fluxes, probes, files and pictures."""
+"""What is drawn from a function: errors, fluxes, probes, the estimate, files and pictures."""

@@ -16,20 +16,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vempar.element import monomials
 from vempar.element.dense import dot
-from vempar.problem import BoundCondition, Coefficient
-from vempar.problem.coefficients import apply_diffusion
-from vempar.results.polynomial import PiecewisePolynomial
-from vempar.results.samples import Samples
+from vempar.forms.coefficient import Coefficient, apply_diffusion
+from vempar.problem import BoundCondition, BoundProblem
+from vempar.results.spirals import Samples
 from vempar.runtime.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from vempar.results.solution import Solution
+from vempar.space.function import VirtualFunction
+from vempar.space.polynomial import PiecewisePolynomial
 
 _BATCH = 400_000  # Values of monomials at a time.
 _STEP = 1e-5  # Of finite differences, in cell widths.
@@ -38,21 +35,21 @@ _ONE_SIDED = 0.4  # A boundary face shows its cell's whole error, and half a jum
 _NOISE = 1e-9  # A solution that varies less than this part of its size is a constant.
 
 
-def estimate_error(solution: Solution) -> tuple[Floats, float]:
+def estimate_error(u: VirtualFunction, problem: BoundProblem) -> tuple[Floats, float]:
     """Each cell's estimate (cells,), and their total relative to the H1 seminorm of u. Collective."""
-    comm, p = solution.mesh.comm, solution.degree
-    samples = Samples(solution.mesh, solution.energy_projection.centroid, 1 if p == 1 else p + 2)
-    jumps = _jumps(solution, samples)
+    comm, p, highest = u.space.comm, u.space.degrees.cells, u.space.degrees.highest
+    samples = Samples(u.space.mesh, u.projections.energy.centroid, 1 if highest == 1 else highest + 2)
+    jumps = _jumps(u, problem, samples)
     with comm.agree():
-        residuals, norms = _residuals(solution, samples)
+        residuals, norms = _residuals(u, problem, samples)
     squares = 6 / (p + 3) * jumps + residuals / (5 * (p + 1) ** 3)
-    return np.sqrt(squares), _relative(solution, samples, squares, norms)
+    return np.sqrt(squares), _relative(u, samples, squares, norms)
 
 
-def _relative(solution: Solution, samples: Samples, squares: Floats, norms: Floats) -> float:
+def _relative(u: VirtualFunction, samples: Samples, squares: Floats, norms: Floats) -> float:
     """|u|^2 is about |U|^2 + |u - U|^2, since the error is nearly orthogonal to U. Collective."""
-    levels = samples.volumes * (solution.energy_projection.coefficients[:, 0] / samples.widths) ** 2
-    error, norm, level = solution.mesh.comm.sum(np.array([squares.sum(), norms.sum(), levels.sum()]))
+    levels = samples.volumes * (u.projections.energy.coefficients[:, 0] / samples.widths) ** 2
+    error, norm, level = u.space.mesh.comm.sum(np.array([squares.sum(), norms.sum(), levels.sum()]))
     reference = level if norm + error < _NOISE**2 * level else norm + error
     return float(np.sqrt(error / reference)) if error else 0.0
 
@@ -62,42 +59,38 @@ def _batches(items: Ints, points: int, degree: int) -> Iterator[Ints]:
     return (items[start : start + size] for start in range(0, len(items), size))
 
 
-def _jumps(solution: Solution, samples: Samples) -> Floats:
+def _jumps(u: VirtualFunction, problem: BoundProblem, samples: Samples) -> Floats:
     """(cells,) the squares of the cell's shares of its faces' jumps, weighted by volume. Collective."""
-    mesh, sharing = solution.mesh, solution.topology.face_sharing
+    mesh, sharing = u.space.mesh, u.space.topology.face_sharing
     with mesh.comm.agree():
-        jumps, k = _traces(solution, samples)
+        jumps, k = _traces(u, problem, samples)
     jumps, k = sharing.sum(jumps), sharing.sum(k)
-    inner = ~solution.topology.on_boundary
+    inner = ~u.space.topology.on_boundary
     tangential = np.einsum("fkn,fkn->f", jumps[:, :3], jumps[:, :3]) * inner / samples.count
     normal = np.mean((jumps[:, 3] / k.sum(axis=1, keepdims=True)) ** 2, axis=1)
     with mesh.comm.agree():
-        for condition in solution.problem.conditions:
-            for faces in _batches(condition.faces, 4 * samples.count, solution.degree):
-                normal[faces] = _mismatch(
-                    solution, samples, condition, faces, jumps[faces, 3], k[faces].sum(axis=1)
-                )
+        for condition in problem.conditions:
+            for faces in _batches(condition.faces, 4 * samples.count, u.space.degrees.highest):
+                normal[faces] = _mismatch(u, samples, condition, faces, jumps[faces, 3], k[faces].sum(axis=1))
     shares = k[:, ::-1] / k.sum(axis=1, keepdims=True)
     squares = shares**2 * tangential[:, None] + (normal * np.where(inner, 1, _ONE_SIDED))[:, None]
     return mesh.cells.sum(samples.cones * squares[mesh.cells.values, (mesh.signs < 0).astype(int)])
 
 
-def _traces(solution: Solution, samples: Samples) -> tuple[Floats, Floats]:
+def _traces(u: VirtualFunction, problem: BoundProblem, samples: Samples) -> tuple[Floats, Floats]:
     """This rank's part of the jumps (faces, 4, N) of the tangential gradient and the normal flux.
 
     Also n . K n (faces, 2), behind and before each face.
     """
-    mesh = solution.mesh
+    mesh = u.space.mesh
     jumps, k = np.zeros((len(mesh.faces), 4, samples.count)), np.zeros((len(mesh.faces), 2))
     owners = mesh.cells.rows()
     for side, sign in enumerate((1, -1)):
-        for uses in _batches(np.flatnonzero(mesh.signs == sign), samples.count, solution.degree - 1):
+        for uses in _batches(np.flatnonzero(mesh.signs == sign), samples.count, u.space.degrees.highest - 1):
             cells, faces = owners[uses], mesh.cells.values[uses]
             points, normals = samples.on_faces(faces), samples.normals.take(faces[:, None], 1)
-            slopes = solution.energy_projection.gradients(cells, points)
-            K = _limit(
-                solution.problem.diffusion, cells, points, -sign * normals * samples.widths[cells, None]
-            )
+            slopes = u.projections.energy.gradients(cells, points)
+            K = _limit(problem.diffusion, cells, points, -sign * normals * samples.widths[cells, None])
             conormals = apply_diffusion(K, normals)
             traces = np.concatenate([slopes - dot(slopes, normals) * normals, dot(slopes, conormals)[None]])
             jumps[faces] += sign * traces.swapaxes(0, 1)
@@ -113,16 +106,16 @@ def _limit(K: Coefficient, cells: Ints, points: Floats, inward: Floats) -> Float
 
 
 def _mismatch(
-    solution: Solution, samples: Samples, condition: BoundCondition, faces: Ints, flux: Floats, k: Floats
+    u: VirtualFunction, samples: Samples, condition: BoundCondition, faces: Ints, flux: Floats, k: Floats
 ) -> Floats:
     """(B,) the mean square error of the gradient that a condition shows on its faces."""
     U, cells, points = (
-        solution.energy_projection,
-        solution.topology.face_cells[faces],
+        u.projections.energy,
+        u.space.topology.face_cells[faces],
         samples.on_faces(faces),
     )
     normals, widths = (
-        samples.normals[:, faces] * solution.topology.face_signs[faces],
+        samples.normals[:, faces] * u.space.topology.face_signs[faces],
         np.sqrt(samples.areas[faces, None]),
     )
     if condition.kind == "dirichlet":
@@ -133,16 +126,18 @@ def _mismatch(
             len(faces), 4, -1
         )
         return np.mean(np.sum((gaps[:, 1:] - gaps[:, :1]) ** 2, axis=1) / steps**2, axis=1)
-    a = condition.coefficient(cells, points)
+    a = condition.coefficient(cells, points, normals)
     residuals = flux + a * U.values(cells, points) - condition.value(cells, points, normals)
-    return np.mean((residuals / (k[:, None] + a * widths / (4 * solution.degree))) ** 2, axis=1)
+    return np.mean(
+        (residuals / (k[:, None] + a * widths / (4 * u.space.degrees.cells[cells, None]))) ** 2, axis=1
+    )
 
 
-def _residuals(solution: Solution, samples: Samples) -> tuple[Floats, Floats]:
+def _residuals(u: VirtualFunction, problem: BoundProblem, samples: Samples) -> tuple[Floats, Floats]:
     """(cells,) twice: the squares of the scaled residual and of grad U, over each cell."""
-    U, problem = solution.energy_projection, solution.problem
-    squares, norms = np.empty((2, len(solution.mesh.cells)))
-    for cells in _batches(np.arange(len(squares)), 9 * samples.count, solution.degree):
+    U = u.projections.energy
+    squares, norms = np.empty((2, len(u.space.mesh.cells)))
+    for cells in _batches(np.arange(len(squares)), 9 * samples.count, u.space.degrees.highest):
         points, widths = samples.in_cells(cells), samples.widths[cells, None]
         K, slopes, second = (
             problem.diffusion.at(cells, points),
@@ -162,8 +157,8 @@ def _residuals(solution: Solution, samples: Samples) -> tuple[Floats, Floats]:
             residuals += problem.source.at(cells, points)
         if problem.reaction:
             c = problem.reaction.at(cells, points)
-            residuals -= c * solution.l2_projection.values(cells, points)
-            k = k + c * (widths / (4 * solution.degree)) ** 2
+            residuals -= c * u.projections.l2.values(cells, points)
+            k = k + c * (widths / (4 * u.space.degrees.cells[cells, None])) ** 2
         squares[cells] = np.mean((widths * residuals / k) ** 2, axis=1)
         norms[cells] = dot(slopes, slopes).mean(axis=1)
     return squares * samples.volumes, norms * samples.volumes

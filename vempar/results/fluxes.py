@@ -1,49 +1,68 @@
-"""The flux through the boundary, from the residual, so that it balances the source."""
+"""The flux through the boundary, from the residual, so that it balances the source.
+
+At a dof on the boundary, the residual of the cells' equations is the inflow weighted by that dof's basis
+function. It does not say through which of the dof's faces that comes. So each face first takes what can be
+told of it alone, and the little that is left is divided by area among the faces that may carry it.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from vempar.element.method import Method
-from vempar.problem import BoundProblem
-from vempar.problem.coefficients import apply_diffusion
-from vempar.results.polynomial import PiecewisePolynomial
+from vempar.element.dense import apply, dot, transposed
+from vempar.forms.coefficient import apply_diffusion
+from vempar.problem import BoundCondition, BoundProblem
 from vempar.runtime.arrays import Floats
-from vempar.system.boundary import NaturalTerm, boundary_faces
-from vempar.system.dofs import Dofs
+from vempar.space.dofs import PADDING, add_at
+from vempar.space.face_batch import FaceBatch
+from vempar.space.function import VirtualFunction
+
+# Of a h / k. Beyond it a Robin face is as good as held, and a (u - ambient) has lost half of its digits.
+_STIFF = 1e8
+# The claims of the kinds of face on what is left. Where a Dirichlet face has a dof, it takes all.
+_CLAIMS = {"dirichlet": 1.0, "robin": 1e-30, "neumann": 0.0}
 
 
-def natural_fluxes(terms: list[NaturalTerm], values: Floats, face_count: int) -> Floats:
-    """(faces,) the outward flux of -K ∇u through Neumann and Robin faces, for u over the dofs."""
-    fluxes = np.zeros(face_count)
-    for term in terms:
-        fluxes[term.faces] = -np.sum(term.one * term.defect(values), axis=1)
-    return fluxes
+def boundary_fluxes(u: VirtualFunction, problem: BoundProblem, residual: Floats) -> dict[str, float]:
+    """The outward flux of -K ∇u through each named boundary. Collective.
 
-
-def dirichlet_fluxes(
-    dofs: Dofs, problem: BoundProblem, method: Method, residuals: Floats, polynomial: PiecewisePolynomial
-) -> Floats:
-    """(faces,) the outward flux of -K ∇u through Dirichlet faces. Collective.
-
-    A dof's residual is the inflow weighted by its basis function, but does not say through which of the
-    dof's faces. Each face takes what the cell's polynomial sends through it, and the rest goes by area.
+    Args:
+        residual: (size,) the cells' matrix times u, less the load of the source.
     """
-    explained, areas = np.zeros((2, dofs.count + 1))
-    parts = []
-    with dofs.mesh.comm.agree():
-        for batch in boundary_faces(dofs, problem, method, "dirichlet"):
-            points, weights, q = batch.elements.rule(2 * method.degree)
-            flow = apply_diffusion(
-                problem.diffusion.at(batch.cells, points), polynomial.gradients(batch.cells, points)
-            )
-            inflow = batch.test(weights * np.einsum("ibq,ib->bq", flow, batch.normals), q)
-            area = batch.elements.frames.area[:, None]
-            np.add.at(explained, batch.dofs.ravel(), inflow.ravel())
-            np.add.at(areas, batch.dofs, area)
-            parts.append((batch.faces, batch.dofs, batch.dofs_of_one(), inflow, area))
-    rest, areas = residuals - dofs.sum(explained), dofs.sum(areas)
-    fluxes = np.zeros(len(dofs.mesh.faces))
-    for faces, face_dofs, one, inflow, area in parts:
-        fluxes[faces] = -np.sum(one * (inflow + rest[face_dofs] * area / areas[face_dofs]), axis=1)
-    return fluxes
+    space, parts = u.space, []
+    told, claims = np.zeros((2, space.dofs.size))
+    with space.working_alone():
+        for condition in problem.conditions if problem.boundaries else ():
+            for faces in space.boundary_batches(condition.faces):
+                inflow = _own_inflow(u, problem, condition, faces)
+                claim = _CLAIMS[condition.kind] * faces.areas[:, None] * (faces.dofs != PADDING)
+                add_at(told, faces.dofs, inflow)
+                add_at(claims, faces.dofs, claim)
+                parts.append((faces, inflow, claim))
+    left, claims = residual - space.dofs.sum(told), space.dofs.sum(claims)
+    per_claim = np.divide(left, claims, out=np.zeros(len(left)), where=claims > 0)
+    fluxes = np.zeros(len(space.mesh.faces))
+    for faces, inflow, claim in parts:
+        fluxes[faces.faces] = -np.sum(
+            space.one[faces.dofs] * (inflow + claim * per_claim[faces.dofs]), axis=1
+        )
+    totals = space.comm.sum(np.array([fluxes[faces].sum() for faces in problem.boundaries.values()]))
+    return dict(zip(problem.boundaries, (totals + 0.0).tolist(), strict=True))
+
+
+def _own_inflow(
+    u: VirtualFunction, problem: BoundProblem, condition: BoundCondition, faces: FaceBatch
+) -> Floats:
+    """(B, n) ∮ K ∇u · n Π⁰φ: by the condition where that gives it, and else by the cell's polynomial."""
+    held = condition.kind == "dirichlet"
+    rule = faces.rule(2 * faces.degree if held else u.space.rules.boundary(faces.degree))
+    if condition.kind == "neumann":
+        return faces.test(rule, condition.value(faces.cells, rule.points, faces.normals))
+    conormals = apply_diffusion(problem.diffusion.at(faces.cells, rule.points), faces.normals[:, :, None])
+    inflow = dot(conormals, u.projections.energy.gradients(faces.cells, rule.points))
+    if not held:
+        a = condition.coefficient(faces.cells, rule.points, faces.normals)
+        trace = apply(transposed(rule.q), apply(faces.elements.l2_projector(), u.dofs[faces.dofs]))
+        stiff = a * np.sqrt(faces.areas[:, None]) > _STIFF * dot(conormals, faces.normals[:, :, None])
+        inflow = np.where(stiff, inflow, condition.value(faces.cells, rule.points, faces.normals) - a * trace)
+    return faces.test(rule, inflow)

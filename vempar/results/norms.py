@@ -6,13 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vempar.algebra.floating import FloatingBodies
 from vempar.element import monomials
 from vempar.element.dense import apply, transposed
-from vempar.element.method import Method
 from vempar.problem.exact import Exact
-from vempar.results.polynomial import PiecewisePolynomial
 from vempar.runtime.arrays import Floats
-from vempar.runtime.progress import Progress
+from vempar.runtime.progress import announce
+from vempar.space.cell_batch import Quadrature
+from vempar.space.function import VirtualFunction, sample_cells
+from vempar.space.polynomial import PiecewisePolynomial
+from vempar.space.space import VirtualSpace
 
 
 @dataclass(frozen=True)
@@ -24,50 +27,76 @@ class Errors:
     cells: Floats
 
 
-def measure_errors(
-    energy: PiecewisePolynomial, l2: PiecewisePolynomial, exact: Exact, rule_degree: int, progress: Progress
+def measure_errors(u: VirtualFunction, exact: Exact, floating: FloatingBodies | None = None) -> Errors:
+    """|exact - Π∇u|₁ / |exact|₁ and ‖exact - Π⁰u‖ / ‖exact‖, or absolute where a norm is zero. Collective.
+
+    On a floating body, u is first given the exact solution's mean.
+    """
+    l2 = u.projections.l2
+    if floating:
+        means = floating.sum_cells(_integrals(u.space, l2, exact)) / floating.volumes
+        l2 = replace(l2, coefficients=l2.coefficients.copy())
+        l2.coefficients[:, 0] += np.append(means, 0)[floating.of_cells]
+    return _distances(u.space, u.projections.energy, l2, exact)
+
+
+def best_errors(u: VirtualFunction, exact: Exact) -> Errors:
+    """Those of the cellwise polynomials that are closest to the exact solution, in H1 and in L2. Collective.
+
+    They are found as corrections to u, which keeps their last digits.
+    """
+    space, near = u.space, u.projections.l2
+    in_h1, in_l2 = near.coefficients.copy(), near.coefficients.copy()
+    with space.working_alone():
+        for cells in space.cells():
+            batch, rule = cells.batch, Quadrature(cells.batch, space.rules.error(cells.degree))
+            size, lower = batch.C.shape[1], monomials.dimension(3, batch.degree - 1)
+            values, slopes = exact.value_and_gradient(rule.points)
+
+            moments = rule.moments(values - rule.evaluate(near.coefficients[batch.cells, None, :size])[:, 0])
+            in_l2[batch.cells, :size] += apply(
+                transposed(batch.C), apply(np.linalg.inv(batch.gram()), moments)
+            )
+
+            misses = slopes.swapaxes(0, 1) - rule.evaluate(
+                near.gradient_coefficients(batch.cells)[:, :, :lower]
+            )
+            misses = batch.whitening @ misses / batch.volume[:, None, None]
+            moments = np.array([rule.monomial_moments(misses[:, k])[:, :lower] for k in range(3)])
+            against = np.einsum("akc,kbc->ba", monomials.derivatives(3, batch.degree), moments, optimize=True)
+            inverse = np.linalg.inv(cells.elements.energy.G[:, 1:, 1:])
+            in_h1[batch.cells, :size] += apply(
+                transposed(batch.C[:, 1:]), apply(inverse, apply(batch.C[:, 1:], against))
+            )
+    return _distances(space, replace(near, coefficients=in_h1), replace(near, coefficients=in_l2), exact)
+
+
+def _distances(
+    space: VirtualSpace, energy: PiecewisePolynomial, l2: PiecewisePolynomial, exact: Exact
 ) -> Errors:
-    """|u - energy|₁ / |u|₁ and ‖u - l2‖ / ‖u‖. An error is absolute where u's norm is zero. Collective."""
-    mesh = energy.schedule.mesh
-    squares, done = np.zeros((4, len(mesh.cells))), 0
-    with mesh.comm.agree():
-        for cells, sampler in energy.sample(rule_degree):
-            u, slopes = exact.value_and_gradient(sampler.rule.points(energy.centroid[cells].T))
-            slope_misses = sampler.evaluate(energy.gradient_coefficients(cells)).swapaxes(0, 1)
+    squares, done = np.zeros((4, len(space.mesh.cells))), 0
+    with space.working_alone():
+        for cells, points, sampler in sample_cells(space, energy, space.rules.error):
+            degree = space.degrees.cells[cells[0]]
+            size, lower = monomials.dimension(3, degree), monomials.dimension(3, degree - 1)
+            u, slopes = exact.value_and_gradient(points)
+            slope_misses = sampler.evaluate(energy.gradient_coefficients(cells)[:, :, :lower]).swapaxes(0, 1)
             slope_misses -= slopes
-            misses = sampler.evaluate(l2.coefficients[cells, None]).swapaxes(0, 1)
+            misses = sampler.evaluate(l2.coefficients[cells, None, :size]).swapaxes(0, 1)
             misses -= u
+            weights = sampler.rule.weights[:, None]
             for row, field in zip(squares, (slope_misses, slopes, misses, u[None]), strict=True):
-                row[cells] = apply(sampler.rule.weights[:, None], np.einsum("ibq,ibq->bq", field, field))[
-                    :, 0
-                ]
-            progress.update("errors", done := done + len(cells), len(mesh.cells))
+                row[cells] = apply(weights, np.einsum("ibq,ibq->bq", field, field))[:, 0]
+            announce("errors", done := done + len(cells), len(space.mesh.cells))
     # Signed weights can leave a sum of rounding errors below zero.
-    h1_miss, h1_norm, l2_miss, l2_norm = np.sqrt(np.abs(mesh.comm.sum(squares.sum(axis=1)))).tolist()
+    h1_miss, h1_norm, l2_miss, l2_norm = np.sqrt(np.abs(space.comm.sum(squares.sum(axis=1)))).tolist()
     return Errors(h1_miss / (h1_norm or 1), l2_miss / (l2_norm or 1), np.sqrt(np.abs(squares[0])))
 
 
-def best_approximations(
-    near: PiecewisePolynomial, exact: Exact, method: Method
-) -> tuple[PiecewisePolynomial, PiecewisePolynomial]:
-    """The cellwise polynomials that are closest to u in H1 and in L2.
-
-    They are found as corrections to any ``near`` approximation, which keeps their last digits.
-    """
-    mesh, derivatives = near.schedule.mesh, monomials.derivatives(3, near.degree)
-    in_h1, in_l2 = near.coefficients.copy(), near.coefficients.copy()
-    for batch in near.schedule.batches(method, 8 * near.schedule.rule_sizes(method.error_degree)):
-        cells, basis, G = batch.layout.cells, batch.elements.basis, batch.elements.energy.G
-        sampler, volume = batch.sampler(mesh, method.error_degree), basis.measure[:, None]
-        u, slopes = exact.value_and_gradient(sampler.rule.points(batch.centroid))
-
-        moments = sampler.integrate(u - sampler.evaluate(near.coefficients[cells, None])[:, 0]) / volume
-        in_l2[cells] += apply(transposed(basis.C), apply(basis.C, moments))
-
-        misses = basis.whitening @ (
-            slopes.swapaxes(0, 1) - sampler.evaluate(near.gradient_coefficients(cells))
-        )
-        moments = np.array([sampler.integrate(misses[:, k])[:, : basis.size(1)] for k in range(3)]) / volume
-        energies = apply(basis.C[:, 1:], np.einsum("akc,kbc->ba", derivatives, moments, optimize=True))
-        in_h1[cells] += apply(transposed(basis.C[:, 1:]), apply(np.linalg.inv(G[:, 1:, 1:]), energies))
-    return replace(near, coefficients=in_h1), replace(near, coefficients=in_l2)
+def _integrals(space: VirtualSpace, frames: PiecewisePolynomial, exact: Exact) -> Floats:
+    """(cells,). Collective."""
+    integrals = np.empty(len(space.mesh.cells))
+    with space.working_alone():
+        for cells, points, sampler in sample_cells(space, frames, space.rules.error):
+            integrals[cells] = np.sum(sampler.rule.weights * exact.value(points), axis=1)
+    return integrals

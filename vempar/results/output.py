@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,13 +21,11 @@ from vempar.mesh.mesh import Mesh
 from vempar.partition import Communicator
 from vempar.results.sampling import gather_samples, sampled_grid
 from vempar.runtime.errors import InputError
+from vempar.space.function import VirtualFunction
 
-if TYPE_CHECKING:
-    from vempar.results.solution import Solution
-
-MAX_SAMPLES = 32
-MAX_TETRAHEDRA_PER_FILE = 40_000_000
-_CELLS_PER_BATCH = 4096
+MAX_SAMPLES = 32  # twice what the highest degree can use
+MAX_TETRAHEDRA_PER_FILE = 40_000_000  # several GB, about the most that ParaView opens on a workstation
+_CELLS_PER_BATCH = 4096  # evaluated at a time, to bound the memory
 
 
 def check_output(path: str | Path, comm: Communicator, samples: int = 0) -> bool:
@@ -49,7 +47,7 @@ def check_samples(mesh: Mesh, samples: int, in_pieces: bool) -> None:
 
 
 def write_solution(
-    solution: Solution, path: str | Path, *, samples: int = 0, cell_data: Mapping[str, Any] | None = None
+    u: VirtualFunction, path: str | Path, *, samples: int = 0, cell_data: Mapping[str, Any] | None = None
 ) -> None:
     """Write a .vtu through rank 0, or a .pvtu with a piece from each rank. Collective.
 
@@ -57,13 +55,11 @@ def write_solution(
         samples: 0 writes the polyhedra. N fills them with tetrahedra whose edges are cut into N.
         cell_data: further arrays (cells, ...) on this rank's cells.
     """
-    comm = solution.mesh.comm
+    comm = u.space.mesh.comm
     in_pieces = check_output(path, comm, samples)
     with comm.agree():
-        arrays = _cell_arrays(solution, cell_data)
-    grid = (
-        _sampled(solution, arrays, samples, in_pieces) if samples else _polyhedra(solution, arrays, in_pieces)
-    )
+        arrays = _cell_arrays(u, cell_data)
+    grid = _sampled(u, arrays, samples, in_pieces) if samples else _polyhedra(u, arrays, in_pieces)
     if in_pieces:
         write_pvtu([(comm.rank, grid)], Path(path), comm)
         return
@@ -72,11 +68,23 @@ def write_solution(
             write_vtu(grid, Path(path))
 
 
-def _cell_arrays(solution: Solution, more: Mapping[str, Any] | None) -> Arrays:
-    mesh = solution.mesh
-    arrays = {} if solution.cell_errors is None else {"error": solution.cell_errors}
-    arrays |= checked_cell_data(more, len(mesh.cells))
-    return arrays | {
+def to_pyvista(u: VirtualFunction, cell_data: Mapping[str, Any] | None = None) -> Any:
+    """This rank's cells as a `pyvista.UnstructuredGrid`, with the arrays that a file would have."""
+    from vempar.formats.vtk_export import to_vtk_grid
+
+    try:
+        import pyvista
+    except ImportError:
+        raise InputError("to_pyvista() needs PyVista: pip install pyvista") from None
+    mesh = u.space.mesh
+    arrays = _at_centroids(u) | _cell_arrays(u, cell_data)
+    return pyvista.wrap(to_vtk_grid(mesh, {"solution": u.dofs[: len(mesh.points)]}, arrays))
+
+
+def _cell_arrays(u: VirtualFunction, more: Mapping[str, Any] | None) -> Arrays:
+    mesh = u.space.mesh
+    return checked_cell_data(more, len(mesh.cells)) | {
+        "degree": u.space.degrees.cells.astype(np.int32),
         "region": _region_numbers(mesh),
         "rank": np.full(len(mesh.cells), mesh.comm.rank, np.int32),
     }
@@ -90,20 +98,20 @@ def _region_numbers(mesh: Mesh) -> NDArray[np.int32]:
     return numbers
 
 
-def _at_centroids(solution: Solution) -> Arrays:
-    count = len(solution.mesh.cells)
+def _at_centroids(u: VirtualFunction) -> Arrays:
+    count = len(u.space.mesh.cells)
     values, gradients = np.empty(count), np.empty((count, 3))
     for start in range(0, count, _CELLS_PER_BATCH):
         cells = np.arange(start, min(start + _CELLS_PER_BATCH, count))
-        centroids = solution.l2_projection.centroid[cells].T[:, :, None]
-        values[cells] = solution.l2_projection.values(cells, centroids)[:, 0]
-        gradients[cells] = solution.energy_projection.gradients(cells, centroids)[:, :, 0].T
+        centroids = u.projections.l2.centroid[cells].T[:, :, None]
+        values[cells] = u.projections.l2.values(cells, centroids)[:, 0]
+        gradients[cells] = u.projections.energy.gradients(cells, centroids)[:, :, 0].T
     return {"solution": values, "gradient": gradients}
 
 
-def _polyhedra(solution: Solution, arrays: Arrays, in_pieces: bool) -> Grid:
-    mesh, values = solution.mesh, solution.point_values
-    mesh = replace(mesh, cell_data=beside(_at_centroids(solution) | arrays, mesh.cell_data))
+def _polyhedra(u: VirtualFunction, arrays: Arrays, in_pieces: bool) -> Grid:
+    mesh, values = u.space.mesh, u.dofs[: len(u.space.mesh.points)]
+    mesh = replace(mesh, cell_data=beside(_at_centroids(u) | arrays, mesh.cell_data))
     if not in_pieces:
         shares = mesh.comm.deliver({0: (mesh.point_ids, values)})
         mesh = gather_mesh(mesh)
@@ -113,9 +121,9 @@ def _polyhedra(solution: Solution, arrays: Arrays, in_pieces: bool) -> Grid:
     return polyhedral_grid(mesh, {"solution": values})
 
 
-def _sampled(solution: Solution, arrays: Arrays, samples: int, in_pieces: bool) -> Grid:
-    mesh, comm = solution.mesh, solution.mesh.comm
+def _sampled(u: VirtualFunction, arrays: Arrays, samples: int, in_pieces: bool) -> Grid:
+    mesh, comm = u.space.mesh, u.space.mesh.comm
     check_samples(mesh, samples, in_pieces)
     with comm.agree():
-        grid = sampled_grid(solution, samples, beside(arrays | {"cell": mesh.cell_ids}, mesh.cell_data))
+        grid = sampled_grid(u, samples, beside(arrays | {"cell": mesh.cell_ids}, mesh.cell_data))
     return grid if in_pieces else gather_samples(grid, comm)

@@ -3,25 +3,18 @@
 from __future__ import annotations
 
 import hashlib
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vempar.mesh.geometry import bounding_box
-from vempar.mesh.mesh import Mesh
+from vempar.partition import Communicator, SerialCommunicator
 from vempar.problem.messages import place
-from vempar.results.locate import CellLocator
-from vempar.runtime.arrays import Bools, Floats, Ints
+from vempar.runtime.arrays import Bools, Floats
 from vempar.runtime.errors import InputError
+from vempar.space.function import VirtualFunction
 
-if TYPE_CHECKING:
-    from vempar.results.solution import Solution
-
-_REACH = 1e-7  # Of the mesh's extent: a boundary stored in single precision still holds its points.
-_TOUCH = 1e-11  # Likewise: a point this near to a face is on it.
-_ROUNDING = 1e-14  # Of the largest coordinate.
-_CHUNK = 2048
+_CHUNK = 2048  # points evaluated at a time, to stay in the cache
 
 
 class Probes(NamedTuple):
@@ -32,19 +25,19 @@ class Probes(NamedTuple):
     inside: Bools
 
 
-def probe(solution: Solution, points: ArrayLike) -> Probes:
+def probe(u: VirtualFunction, points: ArrayLike) -> Probes:
     """The cells' polynomials at points (n, 3), which may differ from rank to rank. Collective.
 
     A point on a face, an edge or a vertex gets the mean over the cells that meet there.
     """
-    comm = solution.mesh.comm
+    comm = u.space.mesh.comm
     with comm.agree():
         mine = _as_points(points)
     if len(set(comm.allgather(hashlib.sha256(mine.tobytes()).digest()))) == 1:
-        rows = _evaluate(solution, mine)
+        rows = _evaluate(u, mine, comm)
     else:
         start = comm.exscan(len(mine))
-        rows = _evaluate(solution, np.concatenate(comm.allgather(mine)))[start : start + len(mine)]
+        rows = _evaluate(u, np.concatenate(comm.allgather(mine)), comm)[start : start + len(mine)]
     return Probes(rows[:, 0], rows[:, 1:], ~np.isnan(rows[:, 0]))
 
 
@@ -62,29 +55,24 @@ def _as_points(given: ArrayLike) -> Floats:
     return points
 
 
-def _evaluate(solution: Solution, points: Floats) -> Floats:
-    """(n, 4) the value and gradient at points that all ranks have, or NaN. Collective."""
+def probe_alone(u: VirtualFunction, points: Floats) -> Floats:
+    """(n,) the values at points (n, 3) from this rank's cells alone, and NaN where they do not reach."""
+    return _evaluate(u, points, SerialCommunicator())[:, 0]
+
+
+def _evaluate(u: VirtualFunction, points: Floats, comm: Communicator) -> Floats:
+    """(n, 4) the value and gradient at points that all ranks of ``comm`` have, or NaN. Collective."""
     if not len(points):
         return np.zeros((0, 4))
-    which, cells = _locate(solution.mesh, points)
+    which, cells, held = u.space.locator.find(points)
+    # A cell that is only near a point counts if none holds it.
+    chosen = held | ~comm.max(np.bincount(which[held], minlength=len(points)) > 0)[which]
+    which, cells = which[chosen], cells[chosen]
     rows = np.ones((5, len(which)))  # The last one counts the cells.
     for start in range(0, len(which), _CHUNK):
         pairs = slice(start, start + _CHUNK)
         at = points[which[pairs]].T[:, :, None]
-        rows[0, pairs] = solution.l2_projection.values(cells[pairs], at)[:, 0]
-        rows[1:4, pairs] = solution.energy_projection.gradients(cells[pairs], at)[:, :, 0]
-    sums = np.array([np.bincount(which, row, len(points)) for row in rows], float)
-    sums = solution.mesh.comm.sum(sums)
+        rows[0, pairs] = u.projections.l2.values(cells[pairs], at)[:, 0]
+        rows[1:4, pairs] = u.projections.energy.gradients(cells[pairs], at)[:, :, 0]
+    sums = comm.sum(np.array([np.bincount(which, row, len(points)) for row in rows], float))
     return (sums[:4] / np.where(sums[4] > 0, sums[4], np.nan)).T
-
-
-def _locate(mesh: Mesh, points: Floats) -> tuple[Ints, Ints]:
-    """Pairs of a point and a cell of this rank that holds it or, if no cell does, is near it. Collective."""
-    box = bounding_box(mesh)
-    extent = np.max(box[1] - box[0])
-    which, cells, held = CellLocator(
-        mesh, _REACH * extent, _TOUCH * extent + _ROUNDING * np.abs(box).max()
-    ).find(points)
-    held_anywhere = mesh.comm.max(np.bincount(which[held], minlength=len(points)) > 0)
-    chosen = held | ~held_anywhere[which]
-    return which[chosen], cells[chosen]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from itertools import permutations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,19 +11,17 @@ from vempar.mesh.tetrahedra import fill_cells
 from vempar.partition import Communicator
 from vempar.partition.keys import scramble
 from vempar.runtime.arrays import Ints, Ragged
-
-if TYPE_CHECKING:
-    from vempar.results.solution import Solution
+from vempar.space.function import VirtualFunction
 
 _POINTS_PER_BATCH = 2**15
 
 
-def sampled_grid(solution: Solution, samples: int, cell_data: Arrays) -> Grid:
+def sampled_grid(u: VirtualFunction, samples: int, cell_data: Arrays) -> Grid:
     """This rank's cells as tetrahedra whose edges are cut into ``samples``. Each carries its cell's data.
 
     Cells share no points, since their polynomials differ where they meet.
     """
-    corners, tetrahedra, cells = fill_cells(solution.mesh)
+    corners, tetrahedra, cells = fill_cells(u.space.mesh)
     weights, pattern = _lattice(samples)
     # A point is known by its cell and by its weights on the corners, whichever tetrahedron it came from.
     codes = scramble(tetrahedra + len(corners) * cells[:, None]) @ weights.astype(np.uint64)
@@ -38,8 +35,8 @@ def sampled_grid(solution: Solution, samples: int, cell_data: Arrays) -> Grid:
     for start in range(0, len(cells), step):
         batch = slice(start, start + step)
         points[:, batch] = corners.T[:, tetrahedra[batch]] @ (weights / samples)
-        values[batch] = solution.l2_projection.values(cells[batch], points[:, batch])
-        gradients[:, batch] = solution.energy_projection.gradients(cells[batch], points[:, batch])
+        values[batch] = u.projections.l2.values(cells[batch], points[:, batch])
+        gradients[:, batch] = u.projections.energy.gradients(cells[batch], points[:, batch])
     fields = fields.reshape(7, -1)[:, first].T
     owners = np.repeat(cells, len(pattern))
     return Grid(

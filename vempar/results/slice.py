@@ -16,12 +16,14 @@ from vempar.runtime.files import atomic_write
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from vempar.results.solution import Solution
+from vempar.space.function import VirtualFunction
 
 _EXTENSIONS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _PIXELS = 900  # along the longer side
 _MAX_ASPECT = 6  # a longer cut is stretched to this
-_RUN, _RUNS_PER_BATCH = 16, 2048
+_RUN, _RUNS_PER_BATCH = 16, 2048  # pixels of one cell, and such runs, evaluated at a time
+# Outlines thin and then fade with their cell, lest they hide the solution just where the mesh is finest.
+_LINE_PER_PIXEL, _HEAVIEST_LINE, _FADING_BELOW = 0.008, 0.8, 12
 _INK = "#14161f"
 _CONTOURS: dict[str, Any] = {"colors": "white", "linewidths": 0.45, "alpha": 0.55, "linestyles": "solid"}
 
@@ -33,23 +35,61 @@ def check_plot(path: str | Path, comm: Communicator, plane: str | None = None) -
         parse_plane(plane)
 
 
-def plot_slice(solution: Solution, path: str | Path, plane: str | None = None) -> None:
-    """Draw the solution and the cells' outlines on a plane such as "x", "z=0.5" or "x+y=1". Collective."""
-    comm = solution.mesh.comm
-    check_plot(path, comm, plane)
-    section = cut_mesh(solution.mesh, plane)
-    image, bounds = sample_section(solution, section)
-    outlines, cells = comm.gather(section.segments), comm.sum(len(np.unique(section.cells)))
+def plot_slice(u: VirtualFunction, path: str | Path | None = None, plane: str | None = None) -> Figure | None:
+    """Draw u and the cells' outlines on a plane such as "x", "z=0.5" or "x+y=1". Collective.
+
+    Without a path, rank 0 gets the figure back.
+    """
+    comm, degrees = u.space.comm, u.space.degrees
+    if path is not None:
+        check_plot(path, comm, plane)
+    section = cut_mesh(u.space.mesh, plane)
+    image, bounds = sample_section(u, section)
+    outlines, sizes = comm.gather(section.segments), comm.gather(_outline_sizes(section))
+    extremes = _extremes(u, section)
+    label = f"degrees {degrees.lowest} to {degrees.highest}" if degrees.mixed else f"degree {degrees.highest}"
     with comm.agree():
-        if comm.rank == 0:
-            figure = _draw(image, bounds, np.concatenate(outlines), cells, section.plane, solution.degree)
-            with atomic_write(path) as temporary:
-                figure.savefig(temporary, format=Path(path).suffix[1:].lower(), bbox_inches="tight")
+        if comm.rank > 0:
+            return None
+        figure = _draw(
+            image, bounds, extremes, np.concatenate(outlines), np.concatenate(sizes), section.plane, label
+        )
+        if path is None:
+            return figure
+        with atomic_write(path) as temporary:
+            figure.savefig(temporary, format=Path(path).suffix[1:].lower(), bbox_inches="tight")
+    return None
 
 
-def sample_section(solution: Solution, section: Section, pixels: int = _PIXELS) -> tuple[Floats, Floats]:
+def _extremes(u: VirtualFunction, section: Section) -> tuple[float, float]:
+    """Of u at the corners of the cut cells, where a peak that is narrower than a pixel shows. Collective.
+
+    A cell's polynomial only comes near its nodal values, so it is held within them.
+    """
+    ends = section.plane.lift(section.segments[:, :, 0], section.segments[:, :, 1])
+    values, corners = np.zeros(0), u.space.topology.cell_points.take(section.cells)
+    if len(corners):
+        lowest, highest = (
+            each.reduceat(u.dofs[corners.values], corners.offsets[:-1]) for each in (np.minimum, np.maximum)
+        )
+        values = u.projections.l2.values(section.cells, ends).clip(lowest[:, None], highest[:, None])
+    return u.space.comm.min(float(values.min(initial=np.inf))), u.space.comm.max(
+        float(values.max(initial=-np.inf))
+    )
+
+
+def _outline_sizes(section: Section) -> Floats:
+    """(segments, 2) the width and height of the cut through each segment's cell."""
+    cells = np.unique(section.cells, return_inverse=True)[1]
+    low, high = np.full((2, len(cells), 2), [[[np.inf]], [[-np.inf]]])
+    np.minimum.at(low, cells, section.segments.min(axis=1))
+    np.maximum.at(high, cells, section.segments.max(axis=1))
+    return (high - low)[cells]
+
+
+def sample_section(u: VirtualFunction, section: Section, pixels: int = _PIXELS) -> tuple[Floats, Floats]:
     """The image (rows, columns), whole on rank 0 and NaN off the mesh, and its corners (2, 2). Collective."""
-    comm, ends = solution.mesh.comm, section.segments.reshape(-1, 2)
+    comm, ends = u.space.mesh.comm, section.segments.reshape(-1, 2)
     low, high = comm.min(ends.min(axis=0, initial=np.inf)), comm.max(ends.max(axis=0, initial=-np.inf))
     shape = np.rint(pixels * np.maximum((high - low) / (high - low).max(), 1 / _MAX_ASPECT)).astype(np.int64)
     steps = (high - low) / shape
@@ -59,7 +99,7 @@ def sample_section(solution: Solution, section: Section, pixels: int = _PIXELS) 
     for start in range(0, len(cells), _RUNS_PER_BATCH):
         batch = slice(start, start + _RUNS_PER_BATCH)
         points = section.plane.lift(origin[0] + steps[0] * columns[batch], origin[1] + steps[1] * rows[batch])
-        values[batch] = solution.l2_projection.values(cells[batch], points)
+        values[batch] = u.projections.l2.values(cells[batch], points)
     image = np.full(shape[::-1], np.nan)
     for places, part in comm.gather(((rows * shape[0] + columns)[inside], values[inside])):
         image.flat[places] = part
@@ -73,25 +113,37 @@ def _equal_runs(cells: Ints, rows: Ints, starts: Ints, lengths: Ints) -> tuple[I
     return cells[run], rows[run, None], starts[run, None] + offsets, offsets < lengths[run, None]
 
 
-def _draw(image: Floats, bounds: Floats, outlines: Floats, cells: int, plane: Plane, degree: int) -> Figure:
+def _draw(
+    image: Floats,
+    bounds: Floats,
+    extremes: tuple[float, float],
+    outlines: Floats,
+    sizes: Floats,
+    plane: Plane,
+    label: str,
+) -> Figure:
     # A figure made without pyplot needs no display, and leaves the user's backend alone.
     from matplotlib.collections import LineCollection
-    from matplotlib.figure import Figure
+    from matplotlib.colors import to_rgba_array
+
+    from vempar.results.figure import NotebookFigure
 
     height, width = image.shape
-    figure = Figure(figsize=(6, 6), dpi=150)
+    figure = NotebookFigure(figsize=(6, 6), dpi=150)
     side, wide = 0.8 / max(image.shape), width > 1.8 * height
     axes = figure.add_axes((0.1, 0.1, side * width, side * height))
-    low, high = _colour_range(image)
+    low, high = _colour_range(image, extremes)
     extent = (bounds[0, 0], bounds[1, 0], bounds[0, 1], bounds[1, 1])
     colours = axes.imshow(image, "viridis", vmin=low, vmax=high, origin="lower", extent=extent, aspect="auto")
-    if np.nanmin(image) == low:
+    if low in (np.nanmin(image), extremes[0]):
         levels = np.linspace(low, high, 14)[1:-1]
         axes.contour(image, levels, origin="lower", extent=extent, **_CONTOURS)
-    weight = float(np.clip(7 / np.sqrt(cells), 0.08, 0.8))
-    lines = list(np.unique(outlines, axis=0))
+    outlines, first = np.unique(outlines, axis=0, return_index=True)
+    across = (sizes[first] * (width, height) / (bounds[1] - bounds[0])).min(axis=1)  # in pixels
+    weights = np.minimum(across * _LINE_PER_PIXEL, _HEAVIEST_LINE)
+    inks = to_rgba_array(_INK, np.clip(across / _FADING_BELOW, 0, 1) ** 2)
     axes.add_collection(
-        LineCollection(lines, colors=_INK, linewidths=weight, capstyle="round", clip_on=False)
+        LineCollection(list(outlines), colors=inks, linewidths=weights, capstyle="round", clip_on=False)
     )
 
     axes.set(
@@ -99,7 +151,7 @@ def _draw(image: Floats, bounds: Floats, outlines: Floats, cells: int, plane: Pl
     )
     shown, true = width / height, np.divide(*(bounds[1] - bounds[0]))
     scale = "" if np.isclose(shown, true, rtol=0.02, atol=0) else ", not to scale"
-    axes.set_title(f"u on {plane}   (degree {degree}{scale})", loc="left", fontsize=11)
+    axes.set_title(f"u on {plane}   ({label}{scale})", loc="left", fontsize=11)
     axes.spines[:].set_visible(False)
     axes.tick_params(labelsize=9, color="0.6")
     axes.locator_params(axis="x", nbins=max(1, round(6 * width / max(image.shape))))
@@ -110,9 +162,9 @@ def _draw(image: Floats, bounds: Floats, outlines: Floats, cells: int, plane: Pl
     return figure
 
 
-def _colour_range(image: Floats) -> tuple[float, float]:
+def _colour_range(image: Floats, extremes: tuple[float, float]) -> tuple[float, float]:
     """Widened for a constant, so that rounding noise is not drawn as a pattern."""
-    low, high = float(np.nanmin(image)), float(np.nanmax(image))
+    low, high = min(float(np.nanmin(image)), extremes[0]), max(float(np.nanmax(image)), extremes[1])
     size = max(abs(low), abs(high))
     margin = 0.0 if high - low > 1e-9 * size else 0.05 * size or 1.0
     return low - margin, high + margin

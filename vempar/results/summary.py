@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-_MOST_LISTED = 12
+_MOST_LISTED = 12  # lines of one kind, so that the report fits a screen
 
 
 def summarize(report: dict[str, Any]) -> str:
@@ -15,12 +15,12 @@ def summarize(report: dict[str, Any]) -> str:
 def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     solver, seconds = report["solver"], report["seconds"]
     source = f"{report['mesh']}, " if report["mesh"] else ""
-    yield "mesh", f"{source}{_count(report['cells'], 'cell')}"
+    bodies = f" in {report['bodies']:,} bodies" * (report["bodies"] > 1)
+    yield "mesh", f"{source}{_count(report['cells'], 'cell')}{bodies}"
     yield from (("repair", line) for line in report["repairs"])
-    yield (
-        "method",
-        f"degree {report['degree']}, {report['basis']} basis, {report['stabilization']} stabilization",
-    )
+    lowest, highest = report["lowest_degree"], report["degree"]
+    degrees = f"degree {highest}" if lowest == highest else f"degrees {lowest} to {highest}"
+    yield "method", f"{degrees}, {report['basis']} basis, {report['stabilization']} stabilization"
     yield "dofs", f"{report['dofs']:,}, of which {report['unknowns']:,} are in the linear system"
     ranks = f"{report['ranks']} with {report['backend']}"
     if report["ranks"] > 1:
@@ -40,12 +40,16 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield from _listed(
             "flux", [f"{_printable(name)}: {flux:.8g}" for name, flux in report["fluxes"].items()]
         )
+        if report["total_source"]:
+            yield "source", f"{report['total_source']:.8g} in all"
     if "estimate" in report:
         yield "estimate", f"{report['estimate']:.1e} (of the relative H1 error)"
     yield from _listed("probe", [*map(_probe, report.get("probe_points", []), report.get("probes", []))])
     stages = ", ".join(f"{stage} {spent:.2f}" for stage, spent in seconds.items() if stage != "total")
     yield "seconds", f"{seconds['total']:.2f} ({stages})"
     yield "memory", f"{report['peak_memory_mb']:,.0f} MB" + " on the largest rank" * (report["ranks"] > 1)
+    if report["warnings"]:
+        yield "warnings", f"{len(report['warnings'])}, so the answer may be wrong"
     yield from (("wrote", path) for path in report.get("files", []))
 
 

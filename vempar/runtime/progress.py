@@ -7,6 +7,9 @@ import shutil
 import sys
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Self
 
 _QUIET_SECONDS = 1.0
@@ -73,6 +76,23 @@ class Progress:
 
 
 _showing: set[Progress] = set()
+_watching: ContextVar[Progress | None] = ContextVar("progress", default=None)
+
+
+@contextmanager
+def shown_on(progress: Progress | None) -> Iterator[None]:
+    """Send all that is announced meanwhile to this line."""
+    token = _watching.set(progress or _watching.get())
+    try:
+        yield
+    finally:
+        _watching.reset(token)
+
+
+def announce(label: str, done: float | None = None, total: float | None = None) -> None:
+    """Say what the work is doing, in case a line is showing it."""
+    if progress := _watching.get():
+        progress.update(label, done, total)
 
 
 def erase_progress() -> None:

@@ -6,7 +6,8 @@ import re
 import sys
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,15 @@ class Stopwatch:
             self._charge()
             self._open.pop()
 
+    @contextmanager
+    def watching(self) -> Iterator[Stopwatch]:
+        """Be charged for each `stage` that is entered meanwhile."""
+        token = _watching.set(self)
+        try:
+            yield self
+        finally:
+            _watching.reset(token)
+
     def seconds(self) -> dict[str, float]:
         return {**self._spent, "total": time.perf_counter() - self._start}
 
@@ -41,6 +51,15 @@ class Stopwatch:
         before, self._last = self._last, time.perf_counter()
         if self._open:
             self._spent[self._open[-1]] = self._spent.get(self._open[-1], 0.0) + self._last - before
+
+
+_watching: ContextVar[Stopwatch | None] = ContextVar("stopwatch", default=None)
+
+
+def stage(name: str) -> AbstractContextManager[None]:
+    """Mark a stage of the work, for whichever stopwatch is watching."""
+    clock = _watching.get()
+    return nullcontext() if clock is None else clock(name)
 
 
 def resources(seconds: dict[str, float], comm: Communicator) -> dict[str, Any]:

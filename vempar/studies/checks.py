@@ -6,24 +6,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from vempar.element.method import Method
+from vempar.algebra.settings import SolverSettings
+from vempar.forms.stabilizations import choose_stabilization
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
 from vempar.partition import Communicator
 from vempar.problem import Problem, bind
 from vempar.problem.exact import NAMED_SOLUTIONS, read_exact
+from vempar.runtime import choices
 from vempar.runtime.errors import InputError
+from vempar.space.rules import Rules
+from vempar.space.size import refuse_if_too_large
 from vempar.studies.meshes import StudyMesh
 from vempar.studies.plan import Case, Settings
-from vempar.system.backends import SolverSettings
-from vempar.system.size import refuse_if_too_large
 
 
 def checked_settings(cases: list[Case], settings: Settings, comm: Communicator) -> Settings:
     """With the backend that "auto" stands for. Checks all that needs no mesh. Collective."""
     with comm.agree():
         for case in cases:
-            Method.checked(case.degree, *case.variant, settings.quadrature_degree)
+            Rules.checked(
+                settings.quadrature_degree,
+                choices.whole_number("the degree", case.degree, 1, choices.MAX_DEGREE),
+            )
+            choices.choose("basis", case.variant.basis, choices.BASES)
+            choose_stabilization(case.variant.stabilization)
         for exact in dict.fromkeys(case.exact for case in cases):
             read_exact(exact)
         solver = SolverSettings.checked(settings.backend, settings.solver, settings.petsc_options, comm)

@@ -15,8 +15,8 @@ from vempar.mesh.geometry import cell_volumes
 from vempar.mesh.mesh import Mesh
 from vempar.partition import Communicator
 from vempar.partition.keys import hash_rows, scramble
+from vempar.space.size import cell_costs
 from vempar.studies.plan import Settings
-from vempar.system.size import cell_costs
 
 _SAME_DOMAIN = 0.1  # a coarse mesh of a curved body misses this much of its volume
 

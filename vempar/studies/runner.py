@@ -8,10 +8,10 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from vempar.models.solve import solve
 from vempar.partition import Communicator
 from vempar.runtime.errors import InputError, SolverError
-from vempar.runtime.progress import Progress
-from vempar.solver import solve
+from vempar.runtime.progress import Progress, shown_on
 from vempar.studies.checks import checked_mesh, checked_settings
 from vempar.studies.meshes import StudyMesh
 from vempar.studies.plan import Case, Settings
@@ -61,7 +61,8 @@ def run_cases(
         _log(f"{reused} of {len(cases)} cases are in {printable(str(folder))} already", progress)
 
     for number, case in enumerate(pending, reused + 1):
-        outcome = _solve(case, meshes[case.mesh], settings, case in to_condition, progress)
+        with shown_on(progress):
+            outcome = _solve(case, meshes[case.mesh], settings, case in to_condition)
         outcomes[case] = outcome
         with comm.agree():
             if store:
@@ -71,9 +72,9 @@ def run_cases(
     return Results(settings, meshes, outcomes, {case: known.get(_matrix(case)) for case in cases}, reused)
 
 
-def _solve(case: Case, mesh: StudyMesh, settings: Settings, conditioned: bool, progress: Progress) -> Outcome:
+def _solve(case: Case, mesh: StudyMesh, settings: Settings, conditioned: bool) -> Outcome:
     keywords: dict[str, Any] = {"degree": case.degree, "exact": case.exact, **case.variant._asdict()}
-    keywords |= asdict(settings) | {"comm": mesh.mesh.comm, "progress": progress}
+    keywords |= asdict(settings) | {"comm": mesh.mesh.comm}
     try:
         solution = solve(mesh.mesh, **keywords, condition_number=conditioned, best_approximation=True)
     except InputError as error:
@@ -81,7 +82,7 @@ def _solve(case: Case, mesh: StudyMesh, settings: Settings, conditioned: bool, p
     except SolverError as error:
         if not conditioned:
             return Outcome(breakdown=str(error))
-        outcome = _solve(case, mesh, settings, False, progress)  # it may be the condition number that failed
+        outcome = _solve(case, mesh, settings, False)  # it may be the condition number that failed
         return replace(outcome, report=outcome.report and outcome.report | {"condition_number": None})
     return Outcome(solution.report)
 

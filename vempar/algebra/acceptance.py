@@ -1,0 +1,111 @@
+"""The one rule by which a solution is judged, whatever solver made it and whatever that claims.
+
+A norm of the residual will not do: it is ruled by the best conductor, and says nothing of the others. So each
+equation is compared with its own terms, the fluxes with the sources, and the energy with its rounding.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vempar.algebra.extended import Extended
+from vempar.algebra.operator import Operator
+from vempar.runtime.arrays import Bools, Floats
+from vempar.space.dofs import add_at
+
+_EPSILON = float(np.finfo(float).eps)
+# Terms count as at least those of a variation of this share of u, in the worst conductor. Where u is
+# constant there would otherwise be only rounding to compare with.
+_LEAST_VARIATION = 1e-6
+_LEAST_FLOW = 1e-3  # likewise for the fluxes: what a chain of a thousand such cells would pass
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """How well u solves A u = b. The three measures are relative.
+
+    Attributes:
+        residual: (size,) b - A u on the free dofs, and 0 on the others.
+        significant: the same without the entries that are only rounding.
+        miss: of the worst equation.
+        imbalance: of all the fluxes and sources.
+        rounding: of the energy, whose terms cancel in thin cells and in ill-conditioned bases.
+    """
+
+    u: Extended
+    residual: Floats
+    significant: Floats
+    miss: float
+    imbalance: float
+    rounding: float
+
+    @property
+    def defect(self) -> float:
+        """What another step might lower."""
+        return float(np.nan_to_num(np.max([self.miss, self.imbalance]), nan=np.inf))
+
+    @property
+    def error(self) -> float:
+        return max(self.defect, self.rounding)
+
+    def describe(self) -> str:
+        """The worst of the measures, in words."""
+        if self.rounding > self.defect:
+            return f"rounding leaves the energy uncertain by {self.rounding:.1e} of itself"
+        if self.imbalance > self.miss:
+            return f"the fluxes and the sources differ by {self.imbalance:.1e} of their size"
+        return f"the relative residual is still {self.miss:.1e} in the worst equation"
+
+
+class Judge:
+    """Examines solutions of one operator, with these dofs (size,) free. Collective, as is calling it."""
+
+    def __init__(self, operator: Operator, free: Bools) -> None:
+        self._operator, self._free, space = operator, free, operator.space
+        strengths = [np.abs(block.matrices.diagonal[:, :1]) for block in operator.cells]
+        self._weakest = space.comm.min(min((float(each.min()) for each in strengths), default=np.inf))
+        floor, diagonal = np.zeros((2, space.dofs.size))
+        for block, strength in zip(operator.cells, strengths, strict=True):
+            sizes = np.abs(block.matrices.diagonal)
+            add_at(floor, block.dofs, self._weakest * np.sqrt(sizes / strength))
+            add_at(diagonal, block.dofs, sizes)
+        self._floor, self.diagonal = space.dofs.sum(floor), space.dofs.sum(diagonal)
+        self.largest = space.comm.max(float(self.diagonal.max(initial=0)))
+
+    def __call__(self, u: Extended, load: Floats) -> Verdict:
+        space, comm = self._operator.space, self._operator.space.comm
+        forces, terms, held = np.zeros((3, space.dofs.size))
+        energies = np.zeros(2)  # uᵀ A u, and the same with nothing cancelling
+        for product in self._operator.products(u):
+            dofs, matrices = product.block.dofs, product.block.matrices
+            roots = np.sqrt(np.abs(matrices.diagonal))
+            squares = np.square(roots * product.rest).sum(axis=1, keepdims=True)
+            add_at(forces, dofs, product.forces)
+            add_at(terms, dofs, roots * np.sqrt(squares / dofs.shape[1]))
+            if matrices.of_one is not None:
+                add_at(held, dofs, np.abs(product.level * matrices.of_one))
+            energies += abs(self._operator.energy(product)), squares.sum()
+        unbalanced, supplied = load - space.dofs.sum(forces), np.abs(load) + space.dofs.sum(held)
+        residual, terms = unbalanced * self._free, space.dofs.sum(terms) + supplied
+
+        at_vertices = u.high[: len(space.mesh.points)]
+        high, low = comm.max(np.array([at_vertices.max(initial=-np.inf), -at_vertices.min(initial=np.inf)]))
+        variation = max(high + low, _LEAST_VARIATION * max(abs(high), abs(low)))
+        flow = space.dofs.dot(np.abs(space.one), supplied + np.abs(unbalanced) * ~self._free)
+        energy, uncancelled = comm.sum(energies)
+        return Verdict(
+            u,
+            residual,
+            residual * (np.abs(residual) > _EPSILON * terms),
+            comm.max(float(_ratio(residual, terms + variation * self._floor).max(initial=0))),
+            float(
+                _ratio(space.dofs.dot(space.one, residual), flow + _LEAST_FLOW * variation * self._weakest)
+            ),
+            float(_ratio(_EPSILON * uncancelled, energy)),
+        )
+
+
+def _ratio(part: Floats | float, whole: Floats | float) -> Floats:
+    return np.abs(part) / np.maximum(whole, np.finfo(float).tiny)

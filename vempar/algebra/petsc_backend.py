@@ -1,0 +1,204 @@
+"""The linear system on any number of ranks, with PETSc."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any
+
+from scipy import sparse
+
+from vempar.algebra.backend import RELATIVE_TOLERANCE, Outcome
+from vempar.algebra.coarse import CoarseLevel
+from vempar.algebra.equations import Equations
+from vempar.algebra.petsc_matrices import explained, petsc_matrix
+from vempar.algebra.petsc_options import PREFIX, PetscOptions
+from vempar.partition.petsc import load_petsc
+from vempar.runtime.arrays import Floats
+from vempar.runtime.errors import InputError, SolverError
+from vempar.runtime.progress import announce
+
+PETSc = load_petsc()
+_NAMES = {
+    "cg": "CG",
+    "cholesky": "Cholesky",
+    "lu": "LU",
+    "hypre": "AMG",
+    "mg": "the two-level preconditioner",
+}
+_REASON = PETSc.KSP.ConvergedReason
+_PC_FAILED = getattr(_REASON, "DIVERGED_PC_FAILED", None) or _REASON.DIVERGED_PCSETUP_FAILED
+_FAILURES = {
+    _REASON.DIVERGED_MAX_IT: "it reached the limit on iterations",
+    _REASON.DIVERGED_DTOL: "the residual grew",
+    _REASON.DIVERGED_INDEFINITE_PC: "the preconditioner is not positive definite",
+    _REASON.DIVERGED_NANORINF: "it met a NaN or an infinity",
+    _REASON.DIVERGED_INDEFINITE_MAT: "the matrix is not positive definite",
+    _PC_FAILED: "the factorization or the preconditioner failed",
+}
+# Values of INFOG(1) in the MUMPS manual: a workspace that ICNTL(14) sizes was too small, or memory ran out.
+_MUMPS_WORKSPACE = (-8, -9, -11, -14, -15, -17, -20)
+_MUMPS_MEMORY = (-5, -7, -13, -19)
+_WORKSPACE_MARGINS = (60, 200, 1000)  # ICNTL(14), in per cent of MUMPS's estimate, in the order tried
+
+
+class PetscBackend:
+    """A `Backend` on an AIJ matrix. The user's options override all that is set here.
+
+    Objects that are dropped without `close` are left to petsc4py, which destroys them at the next `close`.
+    """
+
+    def __init__(self, matrix: sparse.csr_array, equations: Equations, options: PetscOptions) -> None:
+        self._equations, self._options, self._ranks = equations, options, equations.comm.size
+        self._comm = equations.comm.mpi or PETSc.COMM_SELF
+        self._objects, self._solver = ExitStack(), ExitStack()
+        self._defaults: Mapping[str, str] = {}
+        self._forced: dict[str, str] = {}
+        options.begin()
+        self._matrix = _destroyed_by(self._objects, petsc_matrix(matrix, equations, equations))
+        self._matrix.setOptionsPrefix(PREFIX)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        with options.in_force({}, {}), explained(InputError, "refused an option"):
+            self._matrix.viewFromOptions("-mat_view")
+        self._result, self._argument = (
+            _destroyed_by(self._objects, each) for each in self._matrix.createVecs()
+        )
+
+    def multiply(self, values: Floats) -> Floats:
+        self._argument.array[:] = values
+        self._matrix.mult(self._argument, self._result)
+        return self._result.array.copy()
+
+    def use_direct(self) -> None:
+        if "pc_type" in self._options.all:  # the user's may be no exact solver, so it needs iterating
+            options = {"ksp_type": "cg"}
+        elif PETSc.Sys.hasExternalPackage("mumps"):
+            options = {
+                "pc_type": "cholesky",
+                "pc_factor_mat_solver_type": "mumps",
+                "mat_mumps_icntl_14": str(_WORKSPACE_MARGINS[0]),
+            }
+        elif self._ranks == 1:
+            options = {"pc_type": "lu", "pc_factor_mat_ordering_type": "nd"}
+        else:
+            options = {"pc_type": "redundant", "redundant_pc_type": "lu"}
+        self._configure({"ksp_type": "preonly", **options})
+
+    def use_iterative(self, coarse: CoarseLevel | None, strong: bool, most_iterations: int) -> None:
+        cg = {"ksp_type": "cg", "ksp_max_it": str(most_iterations)}
+        if coarse is None:
+            self._configure(cg | _multigrid_options("", cycles=1))
+            return
+        two_levels = {"pc_type": "mg", "pc_mg_levels": "2"}
+        self._configure(
+            cg
+            | two_levels
+            | _smoother_options(self._ranks, strong)
+            | _multigrid_options("mg_coarse_", cycles=2)
+        )
+        pc = self._ksp.pc
+        if pc.getType() == "mg":
+            P = petsc_matrix(coarse.prolongation, self._equations, coarse.equations)
+            A = petsc_matrix(coarse.matrix, coarse.equations, coarse.equations)
+            pc.setMGInterpolation(1, _destroyed_by(self._solver, P))
+            pc.getMGCoarseSolve().setOperators(_destroyed_by(self._solver, A))
+
+    def solve(self, load: Floats, tolerance: float = 0.0) -> Outcome:
+        self._argument.array[:] = load
+        reason = self._run(tolerance)
+        for margin in _WORKSPACE_MARGINS[1:]:
+            if self._mumps_status(reason) in _MUMPS_WORKSPACE:
+                self._forced["mat_mumps_icntl_14"] = str(margin)
+                self._configure(self._defaults)
+                reason = self._run(tolerance)
+        if (status := self._mumps_status(reason)) in _MUMPS_WORKSPACE + _MUMPS_MEMORY:
+            raise SolverError(
+                f"MUMPS ran out of memory for the factors of {self._equations.total:,} unknowns "
+                f"(its error {status}): use --solver iterative, or more memory"
+            )
+        failure = _FAILURES.get(reason, f"PETSc gave reason {reason}") if reason < 0 else None
+        return Outcome(self._result.array.copy(), self._describe(), self._ksp.its, failure)
+
+    def close(self) -> None:
+        self._solver.close()
+        self._objects.close()
+        PETSc.garbage_cleanup(self._comm)
+
+    def _configure(self, defaults: Mapping[str, str]) -> None:
+        self._solver.close()
+        self._defaults = defaults
+        self._ksp = _destroyed_by(self._solver, PETSc.KSP().create(self._comm))
+        self._ksp.setOptionsPrefix(PREFIX)
+        self._ksp.setOperators(self._matrix)
+        self._ksp.setTolerances(rtol=RELATIVE_TOLERANCE, atol=0)
+        with self._options.in_force(defaults, self._forced), explained(InputError, "refused an option"):
+            self._ksp.setFromOptions()
+        self._tolerance = self._ksp.rtol
+        self._ksp.setMonitor(lambda _, iteration, __: announce("solving, iteration", iteration))
+
+    def _run(self, tolerance: float) -> int:
+        """Solve, and return PETSc's reason. Inner solvers read their options only now."""
+        self._ksp.setTolerances(rtol=max(self._tolerance, tolerance))
+        with (
+            self._options.in_force(self._defaults, self._forced),
+            explained(SolverError, "could not solve the system"),
+        ):
+            self._ksp.solve(self._argument, self._result)
+        return self._ksp.getConvergedReason()
+
+    def _mumps_status(self, reason: int) -> int:
+        pc = self._ksp.pc
+        if (
+            reason != _PC_FAILED
+            or pc.getType() not in ("cholesky", "lu")
+            or pc.getFactorSolverType() != "mumps"
+        ):
+            return 0
+        return pc.getFactorMatrix().getMumpsInfog(1)
+
+    def _describe(self) -> str:
+        method, preconditioner = self._ksp.getType(), self._ksp.pc.getType()
+        if method == "preonly" and preconditioner in ("cholesky", "lu"):
+            return f"{_NAMES[preconditioner]} by {self._ksp.pc.getFactorSolverType().upper()}"
+        return f"{_NAMES.get(method, method)} with {_NAMES.get(preconditioner, preconditioner)}"
+
+
+def _smoother_options(ranks: int, strong: bool) -> dict[str, str]:
+    """One symmetric SOR sweep on each rank's own rows, or their incomplete Cholesky factors.
+
+    A sweep can overshoot by a factor of as many ranks as meet in a cell. Beyond 2 the preconditioner would
+    not be positive definite, so Chebyshev's method estimates the factor and damps the sweep.
+    """
+    options = {"ksp_type": "richardson", "ksp_max_it": "1", "pc_type": "sor"}
+    if strong:  # the ordering follows chains of thin cells, along which the factors are then nearly exact
+        options |= {"pc_type": "bjacobi", "sub_pc_type": "icc", "sub_pc_factor_mat_ordering_type": "rcm"}
+    if strong or ranks > 2:
+        options |= {"ksp_type": "chebyshev", "ksp_chebyshev_esteig": "0,0.1,0,1.1", "esteig_ksp_type": "cg"}
+    return {f"mg_levels_{name}": value for name, value in options.items()}
+
+
+def _multigrid_options(prefix: str, cycles: int) -> dict[str, str]:
+    """Algebraic multigrid: BoomerAMG, or one cycle of GAMG where PETSc has no hypre."""
+    options = {"pc_type": "gamg"}
+    if PETSc.Sys.hasExternalPackage("hypre"):
+        options = {
+            "pc_type": "hypre",
+            "pc_hypre_boomeramg_max_iter": str(cycles),
+            "pc_hypre_boomeramg_coarsen_type": "HMIS",
+            "pc_hypre_boomeramg_interp_type": "ext+i",
+            "pc_hypre_boomeramg_P_max": "4",
+            "pc_hypre_boomeramg_strong_threshold": "0.5",
+            # V-cycles lose a third of their effect for each tenfold growth of a Voronoi mesh. A W-cycle
+            # visits each level twice as often as the last, so the slow coarsening of thin cells is cut short.
+            "pc_hypre_boomeramg_cycle_type": "W",
+            "pc_hypre_boomeramg_max_levels": "9",
+            "pc_hypre_boomeramg_relax_type_coarse": "symmetric-SOR/Jacobi",
+        }
+    return {prefix + name: value for name, value in options.items()}
+
+
+def _destroyed_by(stack: ExitStack, petsc_object: Any) -> Any:
+    """Destruction is collective, so it cannot be left to the garbage collector."""
+    stack.callback(petsc_object.destroy)
+    return petsc_object

@@ -1,0 +1,172 @@
+"""Solve A u = b with some dofs prescribed, for any number of loads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vempar.algebra.acceptance import Judge, Verdict
+from vempar.algebra.condensation import Condensation
+from vempar.algebra.equations import Equations
+from vempar.algebra.extended import Extended
+from vempar.algebra.floating import FloatingBodies
+from vempar.algebra.islands import IslandLevels, survey
+from vempar.algebra.operator import Operator
+from vempar.algebra.settings import SolverSettings
+from vempar.algebra.strategy import LinearSolver, NotConverged
+from vempar.runtime.arrays import Bools, Floats
+from vempar.runtime.errors import SolverError, VemparError
+from vempar.runtime.stopwatch import stage
+
+_GOAL = 1e-10  # for a `Verdict`: a sound solve meets it at once, and any other is corrected until it does
+_LIMIT = 1e-7  # beyond which a result is not returned: a tenth of the 1e-6 that is promised
+_WARNED_OF = 1e-6
+_PER_TOLERANCE = 1e3  # a verdict may be this much above the relative residual that the user asked of PETSc
+_CORRECTION_TOLERANCE = 1e-6  # two corrections then gain all the digits there are
+_MOST_CORRECTIONS = 12
+# With islands, the corrections are the steps of flexible CG, whose residual does not fall at every step.
+_ISLAND_TOLERANCE, _ISLAND_PATIENCE, _MOST_ISLAND_STEPS = 1e-4, 100, 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """An accepted solution, and how it was found.
+
+    Attributes:
+        method: the solver and its preconditioner, in words.
+        iterations: those of corrections and of attempts given up included.
+        residual: the true relative one, of the condensed system.
+    """
+
+    u: Extended
+    method: str
+    iterations: int
+    residual: float
+    warnings: list[str]
+
+
+class ConstrainedSolver:
+    """A symmetric operator, set up to be solved with the dofs ``fixed`` (size,) prescribed.
+
+    All is collective.
+
+    Attributes:
+        floating: the bodies that nothing holds, or None. Their loads must balance, and their mean is zero.
+        equations: those of the sparse system.
+    """
+
+    def __init__(self, operator: Operator, fixed: Bools, settings: SolverSettings) -> None:
+        self.operator, self.space, self.fixed, self.settings = operator, operator.space, fixed, settings
+        with stage("assemble"), np.errstate(all="ignore"):
+            with self.space.working_alone():
+                self._condensation = Condensation(operator)
+            found = survey(operator, fixed)
+            self.floating = FloatingBodies(self.space, found) if found.floating_count else None
+            self._islands = IslandLevels(operator, found.islands) if found.islands.shape[1] else None
+            self.free = ~fixed
+            self.free[found.body_pins] = False
+            chosen = self.free & (np.arange(len(fixed)) < self.space.dofs.skeleton)
+            chosen[found.island_pins] = False
+            self._judge = Judge(operator, self.free)
+            self.equations = Equations(self.space, chosen)
+            self.linear = LinearSolver(self._condensation, self.equations, settings)
+
+    def solve(self, load: Floats, values: Floats) -> Equilibrium:
+        """For a load (size,), and values (size,) that count where dofs are fixed. Raises SolverError."""
+        with stage("solve"), np.errstate(all="ignore"):
+            values = np.where(self.fixed, values, 0)
+            load = self.floating.balanced(load) if self.floating else load
+            scale = self._size_of_solution(load, values)
+            start = self._judge(Extended(values / scale), load / scale)
+            self.linear.iterations = 0
+            verdict, warnings = self._accepted(start, load / scale)
+            u = verdict.u.scaled(scale)
+            if self.floating:
+                u, warnings = (
+                    u + self.floating.shift_to_zero_mean(u.high),
+                    warnings + self.floating.warnings(),
+                )
+            residual = self._condensed_norm(verdict) / (self._condensed_norm(start) or 1)
+            warnings += self.settings.options.finish(self.space.comm)
+        return Equilibrium(u, self.linear.name, self.linear.iterations, residual, warnings)
+
+    def close(self) -> None:
+        """Free the matrix and its factors."""
+        self.linear.close()
+
+    def close_after(self, error: BaseException | None) -> None:
+        """`close`, unless this rank may have failed alone, and would wait for the others for ever."""
+        if self.space.comm.size == 1 or error is None or isinstance(error, VemparError):
+            self.close()
+
+    def _accepted(self, start: Verdict, load: Floats) -> tuple[Verdict, list[str]]:
+        asked = _PER_TOLERANCE * self.settings.options.tolerance
+        while True:
+            try:
+                verdict = self._iterate(start, load, _GOAL if self._islands else max(_GOAL, asked))
+                return verdict, self._reservations(verdict, asked)
+            except NotConverged:
+                if not self.linear.strengthen():
+                    raise
+
+    def _reservations(self, verdict: Verdict, asked: float) -> list[str]:
+        """Warnings for a result that may be returned all the same, or else an error."""
+        if verdict.error <= _LIMIT:
+            return []
+        if verdict.defect <= asked and verdict.rounding <= _LIMIT:
+            return [f"with the -ksp_rtol that was set, {verdict.describe()}"] * (verdict.error > _WARNED_OF)
+        # That loss is what a study of the paper's ill-conditioned variants is after.
+        if self.linear.is_direct and not (self.space.normalized or self.settings.options.choose_the_method):
+            return [f"digits were lost with the {self.space.basis} basis: {verdict.describe()}"]
+        if verdict.rounding > _LIMIT and verdict.defect <= _PER_TOLERANCE * verdict.rounding:
+            raise SolverError(
+                f"the problem is too ill-conditioned for double precision: {verdict.describe()}"
+            )
+        raise self.linear.failure(verdict.describe())
+
+    def _iterate(self, verdict: Verdict, load: Floats, goal: float) -> Verdict:
+        """Solve, and correct by the true residual while that helps. Returns the best that was seen."""
+        most, patience = (_MOST_ISLAND_STEPS, _ISLAND_PATIENCE) if self._islands else (_MOST_CORRECTIONS, 1)
+        best, progress, idle, previous = verdict, np.inf, 0, None
+        for count in range(most):
+            step = self._approximate_inverse(verdict.significant, first=count == 0)
+            if self._islands:
+                step, previous = self._conjugate(step, verdict.significant, previous)
+            verdict = self._judge(verdict.u + step, load)
+            best = verdict if count == 0 or verdict.defect < best.defect else best
+            progress, idle = (verdict.defect, 0) if verdict.defect < progress / 2 else (progress, idle + 1)
+            if best.defect <= goal or idle >= patience:
+                break
+        return best
+
+    def _approximate_inverse(self, residual: Floats, first: bool) -> Floats:
+        tolerance = _ISLAND_TOLERANCE if self._islands else 0.0 if first else _CORRECTION_TOLERANCE
+        unknowns = self.linear.solve(self.equations.restrict(self._condensation.reduce(residual)), tolerance)
+        step = self._condensation.complete(self.equations.extend(unknowns), residual)
+        return step + self._islands.solve(residual) if self._islands else step
+
+    def _conjugate(
+        self, direction: Floats, residual: Floats, previous: tuple[Floats, Floats, float] | None
+    ) -> tuple[Floats, tuple[Floats, Floats, float] | None]:
+        """CG's step, and for the next one its direction, that times A, and its energy."""
+        dot = self.space.dofs.dot
+        if previous:
+            direction = direction - dot(direction, previous[1]) / previous[2] * previous[0]
+        forces, energy = self.operator.action(Extended(direction))
+        if not energy > 0:
+            return direction, None
+        return dot(direction, residual) / energy * direction, (direction, forces, energy)
+
+    def _size_of_solution(self, load: Floats, values: Floats) -> float:
+        """A power of two to work in, since squares of a user's units may overflow or vanish."""
+        size = self.space.comm.max(
+            float(np.max(np.abs(values) + np.abs(load) / self._judge.diagonal, initial=0))
+        )
+        if not np.isfinite(size):
+            raise SolverError("the system is not finite: the data are too large, or the method broke down")
+        return 2.0 ** np.round(np.log2(size)) if size else 1.0
+
+    def _condensed_norm(self, verdict: Verdict) -> float:
+        residual = self.equations.restrict(self._condensation.reduce(verdict.residual)) / self._judge.largest
+        return float(np.sqrt(self.space.comm.sum(float(residual @ residual))))

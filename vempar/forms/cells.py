@@ -1,0 +1,98 @@
+"""The terms of the weak form that are integrals over cells.
+
+A virtual function is known only through its projections onto polynomials: Π∇ in energy, and Π⁰ in L2. Each
+integral is taken of those. That is exact if u or v is a polynomial, and the stabilization covers the rest.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from vempar.element.dense import apply, transposed
+from vempar.element.integrals import weighted_gram
+from vempar.forms.coefficient import Coefficient, distinct_values
+from vempar.forms.matrices import LocalMatrices
+from vempar.forms.stabilizations import Scales, Stabilization
+from vempar.runtime.arrays import Floats
+from vempar.space.cell_batch import CellBatch, Cells, Quadrature
+
+
+def stiffness(cells: Cells, K: Coefficient, c: Coefficient | None, weigh: Stabilization) -> LocalMatrices:
+    """∫ K ∇u · ∇v + ∫ c u v + S(u - Π∇u, v - Π∇v)."""
+    consistency, scale = diffusion(cells, K)
+    if c is not None:
+        mass, mass_scale = reaction(cells, c)
+        consistency, scale = consistency + mass, scale + mass_scale
+    return consistency + stabilization(cells, consistency, scale, weigh)
+
+
+def mass(cells: Cells, c: Coefficient, weigh: Stabilization | None) -> LocalMatrices:
+    """∫ c u v, with or without a stabilization."""
+    consistency, scale = reaction(cells, c)
+    return consistency if weigh is None else consistency + stabilization(cells, consistency, scale, weigh)
+
+
+def diffusion(cells: Cells, K: Coefficient) -> tuple[LocalMatrices, Floats]:
+    """∫ K Π⁰∇u · Π⁰∇v, and the size (B,) of its entries.
+
+    A scalar K that is constant in the cell takes ∇Π∇ for Π⁰∇, as in the paper. Any other would lose order.
+    """
+    batch = cells.batch
+    if not K.varies and not K.tensor:
+        k, P = distinct_values(K, batch.cells), batch.projector
+        G = (k * batch.volume)[:, None, None] * cells.elements.energy.G
+        return LocalMatrices.pairing(P, G @ P), k * batch.diameter
+    E = cells.elements.gradient_projector
+    flux, mean = _varying_flux(cells, K, E) if K.varies else _constant_flux(batch, K, E)
+    rows = -1, 3 * E.shape[2], E.shape[3]
+    return LocalMatrices.pairing(E.reshape(rows), flux.reshape(rows)), mean * batch.diameter
+
+
+def reaction(cells: Cells, c: Coefficient) -> tuple[LocalMatrices, Floats]:
+    """∫ c Π⁰u Π⁰v, and the size (B,) of its entries."""
+    batch, P = cells.batch, cells.batch.l2_projector()
+    if c.varies:
+        H = cells.quadrature.gram(c.at(batch.cells, cells.points))
+    else:
+        H = distinct_values(c, batch.cells)[:, None, None] * batch.gram()
+    scale = np.abs(H[:, 0, 0]) / cells.elements.layout.real.sum(axis=1)
+    return LocalMatrices.pairing(P, H @ P, of_one=apply(transposed(P), H[:, 0])), scale
+
+
+def stabilization(
+    cells: Cells, consistency: LocalMatrices, scale: Floats, weigh: Stabilization
+) -> LocalMatrices:
+    """(I - D Π)ᵀ W (I - D Π): the weighted squares of the dofs of u - Π∇u. It is W plus a low rank."""
+    layout, P, D = cells.elements.layout, cells.batch.projector, cells.elements.D
+    interior = np.arange(layout.starts[4]) >= layout.starts[3]
+    W = weigh(Scales(cells.degree, scale[:, None], consistency.diagonal, interior)) * layout.real
+    DW = transposed(D) * W[:, None]
+    V = (0.5 * (DW @ D)) @ P
+    V -= DW
+    return LocalMatrices(weights=W, factors=((P, V),))
+
+
+def source(batch: CellBatch, f: Coefficient, rule_degree: int) -> Floats:
+    """(B, n) ∫ f Π⁰v."""
+    if not f.varies:  # all members of q but the first have a mean of zero
+        return batch.test((f.in_cells(batch.cells) * batch.volume)[:, None] * np.eye(1, batch.C.shape[1]))
+    rule = Quadrature(batch, rule_degree)
+    return batch.test(rule.moments(f.at(batch.cells, rule.points)))
+
+
+def _constant_flux(batch: CellBatch, K: Coefficient, E: Floats) -> tuple[Floats, Floats]:
+    """The integrals of q K Π⁰∇φ, in the order of E (B, 3, members of q, n), and the mean (B,) of tr K / 3."""
+    tensors = distinct_values(K, batch.cells)
+    return (tensors * batch.volume).transpose(2, 0, 1) @ E.reshape(len(E), 3, -1), np.trace(tensors) / 3
+
+
+def _varying_flux(cells: Cells, K: Coefficient, E: Floats) -> tuple[Floats, Floats]:
+    """Likewise, by quadrature."""
+    q = cells.quadrature.polynomials(E.shape[2])
+    weighted = K.at(cells.indices, cells.points) * cells.quadrature.weights
+    if not K.tensor:
+        return weighted_gram(q, weighted)[:, None] @ E, weighted.sum(axis=1) / cells.batch.volume
+    grams = {(i, j): weighted_gram(q, weighted[i, j]) for i in range(3) for j in range(i + 1)}
+    blocks = np.block([[grams[max(i, j), min(i, j)] for j in range(3)] for i in range(3)])
+    flux = blocks @ E.reshape(len(E), -1, E.shape[3])
+    return flux, np.trace(weighted).sum(axis=1) / (3 * cells.batch.volume)

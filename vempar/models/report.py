@@ -1,0 +1,78 @@
+"""The entries of the report that tell of the mesh, the space and the solver. All is collective."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from vempar.algebra.solver import ConstrainedSolver, Equilibrium
+from vempar.parts.function import Function
+from vempar.parts.space import Space
+from vempar.problem import BoundProblem
+from vempar.results.probes import probe
+from vempar.runtime.arrays import Floats
+
+_NOTABLE_CONTRAST = 1e6  # any less cannot be why a solve failed
+
+
+def describe_space(space: Space) -> dict[str, Any]:
+    mesh, comm, topology = space.mesh, space.comm, space.topology
+    firsts = (topology.lowest_connected(mesh.point_ids) == mesh.point_ids) & topology.point_sharing.owned
+    return {
+        "cells": comm.sum(len(mesh.cells)),
+        "bodies": comm.sum(int(np.count_nonzero(firsts))),
+        "h": comm.max(max((float(batch.diameter.max()) for batch in space.batches), default=0.0)),
+        "repairs": list(mesh.repairs),
+        "dofs": space.dofs.total(),
+        "ranks": comm.size,
+        "degree": space.degrees.highest,
+        "lowest_degree": space.degrees.lowest,
+        "basis": space.basis,
+        "quadrature_degree": space.rules.degree,
+        "partition": {"partitioner": space.partitioner, **asdict(space.balance)},
+    }
+
+
+def describe_solve(solver: ConstrainedSolver, found: Equilibrium, bytes_sent: int) -> dict[str, Any]:
+    """With ``bytes_sent`` by this rank. The shared unknowns are those that ranks add to but do not own."""
+    equations, comm = solver.equations, solver.space.comm
+    return {
+        "unknowns": equations.total,
+        "nonzeros": solver.linear.nonzeros,
+        "backend": solver.settings.backend,
+        "solver": {"method": found.method, "iterations": found.iterations, "residual": found.residual},
+        "communication": {
+            "bytes_sent": comm.sum(bytes_sent),
+            "shared_unknowns": comm.sum(len(equations.copies)),
+        },
+    }
+
+
+def describe_probes(u: Function, points: list[list[float]]) -> dict[str, Any]:
+    """With None for the points outside the mesh."""
+    values, gradients, inside = (array.tolist() for array in probe(u, points))
+    return {
+        "probe_points": points,
+        "probes": [value if found else None for value, found in zip(values, inside, strict=True)],
+        "probe_gradients": [slope if found else None for slope, found in zip(gradients, inside, strict=True)],
+    }
+
+
+def name_contrast(space: Space, problem: BoundProblem) -> str:
+    """Words to add to a failure if K varies widely, from cell to cell or from one direction to another."""
+    sizes: list[Floats] = [np.zeros(0)]
+    with space.working_alone():
+        for batch in space.batches:
+            K = problem.diffusion.at(batch.cells, batch.centroid[:, :, None])[..., 0]
+            sizes.append(np.linalg.eigvalsh(K.transpose(2, 0, 1)).ravel() if problem.diffusion.tensor else K)
+    values = np.concatenate(sizes)
+    low, high = (
+        space.comm.min(float(values.min(initial=np.inf))),
+        space.comm.max(float(values.max(initial=0))),
+    )
+    if high < _NOTABLE_CONTRAST * low:
+        return ""
+    contrast = high / max(low, np.finfo(float).tiny)
+    return f". The diffusion has a contrast of {contrast:.1e}, from {low:.3g} to {high:.3g}"

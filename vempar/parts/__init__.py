@@ -1,0 +1,1 @@
+"""The parts as a user holds them: a space, its functions and a solver."""

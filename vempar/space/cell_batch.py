@@ -1,0 +1,172 @@
+"""Batches of cells, as forms see them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vempar.element.cells import CellElements
+from vempar.element.dense import apply, transposed
+from vempar.element.integrals import MonomialSampler, weighted_gram
+from vempar.element.monomials import dimension
+from vempar.element.projectors import MomentChange, l2_projection
+from vempar.mesh.mesh import Mesh
+from vempar.runtime.arrays import Floats, Ints
+from vempar.space.polyhedra import cone_rule
+
+
+@dataclass(frozen=True, eq=False)
+class CellBatch:
+    """What lasts of B cells with n dofs and N polynomials q: enough for loads and for a function's values.
+
+    Translates share one shape. The arrays marked S have a first axis of 1 for them, and else of B.
+
+    Attributes:
+        cells: (B,), and models: (S,) the cells whose shapes were computed.
+        dofs: (B, n) this rank's numbers, of which the last ``interior`` are the cell moments.
+        centroid: (3, B), and model_centroid: (3, S).
+        volume, diameter: (S,).
+        whitening: (S, 3, 3), and C: (S, N, N), as in `PolynomialBasis`.
+        projector: (S, N, n) the energy projection Π∇φ of each basis function, in the basis q.
+        change: to the cell moments of the chosen basis.
+    """
+
+    mesh: Mesh
+    degree: int
+    cells: Ints
+    models: Ints
+    dofs: Ints
+    centroid: Floats
+    model_centroid: Floats
+    volume: Floats
+    diameter: Floats
+    whitening: Floats
+    C: Floats
+    orthonormal: bool
+    projector: Floats
+    change: MomentChange | None
+
+    @property
+    def interior(self) -> int:
+        return dimension(3, self.degree - 2)
+
+    def l2_projector(self) -> Floats:
+        """(S, N, n) the L2 projection Π⁰φ of each basis function."""
+        count = self.dofs.shape[1]
+        moments = np.eye(self.interior, count, count - self.interior)
+        if self.change is not None:
+            moments = self.change.from_dofs @ moments
+        return l2_projection(self.projector, moments, self.change)
+
+    def project(self, values: Floats) -> tuple[Floats, Floats]:
+        """Π∇v and Π⁰v, each (B, N) in the basis q, from v's dofs (B, n)."""
+        energy, moments = apply(self.projector, values), values[:, values.shape[1] - self.interior :]
+        if self.change is not None:
+            moments = apply(self.change.from_dofs, moments)
+        return energy, l2_projection(energy[:, :, None], moments[:, :, None], self.change)[:, :, 0]
+
+    def test(self, moments: Floats) -> Floats:
+        """(B, n) the integrals of a function against each Π⁰φ, from those (B, N) against q."""
+        if self.change is not None:
+            return apply(transposed(self.l2_projector()), moments)
+        low = self.interior
+        loads = apply(transposed(self.projector[:, low:]), moments[:, low:])
+        loads[:, loads.shape[1] - low :] += moments[:, :low]
+        return loads
+
+    def gram(self) -> Floats:
+        """(S, N, N) H, the integrals of q q'."""
+        if self.orthonormal:
+            return self.volume[:, None, None] * np.eye(self.C.shape[1])
+        return Quadrature(self, 2 * self.degree).gram(1.0)
+
+
+class Quadrature:
+    """A rule of Q points on each cell of a batch.
+
+    Attributes:
+        weights: (S, Q).
+    """
+
+    def __init__(self, batch: CellBatch, degree: int) -> None:
+        self._batch = batch
+        self._rule = cone_rule(batch.mesh, batch.models, batch.model_centroid, degree)
+
+    @cached_property
+    def _sampler(self) -> MonomialSampler:
+        return MonomialSampler(self._rule, self._batch.whitening, self._batch.degree)
+
+    @cached_property
+    def points(self) -> Floats:
+        """(3, B, Q)."""
+        return self._rule.points(self._batch.centroid)
+
+    @property
+    def weights(self) -> Floats:
+        return self._rule.weights
+
+    def polynomials(self, size: int | None = None) -> Floats:
+        """(S, size, Q) the first members of q at the points; by default all."""
+        return self._sampler.evaluate(self._batch.C[:, :size, :size])
+
+    def evaluate(self, coefficients: Floats) -> Floats:
+        """(B, k, Q) k polynomials, from their coefficients (B, k, at most N) in the cell's monomials."""
+        return self._sampler.evaluate(coefficients)
+
+    def monomial_moments(self, data: Floats) -> Floats:
+        """(B, N) the integrals of data (B, Q) times each of the cell's monomials."""
+        return self._sampler.integrate(data)
+
+    def moments(self, data: Floats) -> Floats:
+        """(B, N) the integrals of data (B, Q) times each q."""
+        return apply(self._batch.C, self.monomial_moments(data))
+
+    def gram(self, data: Floats | float) -> Floats:
+        """(B or S, N, N) the integrals of data (B, Q) times q q'."""
+        return weighted_gram(self.polynomials(), data * self.weights)
+
+
+class Cells:
+    """A batch of B cells of one degree, with n dofs each: the argument of a form.
+
+    A virtual basis function φ is known only through its projections onto polynomials, so those are what a
+    form integrates. Cells with fewer dofs are padded with functions that are zero.
+
+    Attributes:
+        degree: the cells' degree p.
+        indices: (B,) their places among this rank's cells, as for ``mesh.cell_data``.
+    """
+
+    def __init__(self, batch: CellBatch, elements: CellElements, rule_degree: int) -> None:
+        self.batch, self.elements, self._rule_degree = batch, elements, rule_degree
+        self.degree, self.indices = batch.degree, batch.cells
+
+    @cached_property
+    def quadrature(self) -> Quadrature:
+        return Quadrature(self.batch, self._rule_degree)
+
+    @property
+    def points(self) -> Floats:
+        """(3, B, Q) the points of a rule that is exact to degree 2p."""
+        return self.quadrature.points
+
+    @property
+    def weights(self) -> Floats:
+        """(B, Q) the rule's weights."""
+        return self._for_each(self.quadrature.weights)
+
+    @cached_property
+    def values(self) -> Floats:
+        """(B, n, Q) Π⁰φ, the L2 projection of each basis function onto degree p, at the points."""
+        return self._for_each(transposed(self.batch.l2_projector()) @ self.quadrature.polynomials())
+
+    @cached_property
+    def gradients(self) -> Floats:
+        """(3, B, n, Q) Π⁰∇φ, the L2 projection of each one's gradient onto degree p - 1, at the points."""
+        E = self.elements.gradient_projector
+        return self._for_each(transposed(E) @ self.quadrature.polynomials(E.shape[2])[:, None]).swapaxes(0, 1)
+
+    def _for_each(self, array: Floats) -> Floats:
+        return np.broadcast_to(array, (len(self.indices), *array.shape[1:]))

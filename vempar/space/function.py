@@ -1,0 +1,73 @@
+"""A member of a virtual element space."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from vempar.element.dense import apply, transposed
+from vempar.element.integrals import MonomialSampler
+from vempar.element.monomials import dimension
+from vempar.runtime.arrays import Floats, Ints
+from vempar.space.polyhedra import cone_rule
+from vempar.space.polynomial import PiecewisePolynomial
+from vempar.space.rules import Rule
+from vempar.space.schedule import rule_sizes
+from vempar.space.space import VirtualSpace
+
+_ARRAYS_AT_POINTS = 6  # that a pass over the cells holds at once: the points, and a gradient
+
+
+class Projections(NamedTuple):
+    """All that can be computed of a virtual function inside this rank's cells.
+
+    Attributes:
+        energy, l2: its energy projection Π∇ and its L2 projection Π⁰.
+        integrals, volumes, diameters: (cells,).
+    """
+
+    energy: PiecewisePolynomial
+    l2: PiecewisePolynomial
+    integrals: Floats
+    volumes: Floats
+    diameters: Floats
+
+
+class VirtualFunction:
+    """A space and the values (size,) of its dofs on this rank, which do not change. Nothing is collective."""
+
+    def __init__(self, space: VirtualSpace, dofs: Floats) -> None:
+        self.space, self.dofs = space, dofs
+
+    @cached_property
+    def projections(self) -> Projections:
+        count, degree = len(self.space.mesh.cells), self.space.degrees.highest
+        coefficients = np.zeros((2, count, dimension(3, degree)))
+        centroid, whitening = np.empty((count, 3)), np.empty((count, 3, 3))
+        integrals, volumes, diameters = np.empty((3, count))
+        for batch in self.space.batches:
+            cells, in_q = batch.cells, batch.project(self.dofs[batch.dofs])
+            for rows, each in zip(coefficients, in_q, strict=True):
+                rows[cells, : each.shape[1]] = apply(transposed(batch.C), each)
+            centroid[cells], whitening[cells] = batch.centroid.T, batch.whitening
+            integrals[cells] = in_q[1][:, 0] * batch.volume
+            volumes[cells], diameters[cells] = batch.volume, batch.diameter
+        energy, l2 = (PiecewisePolynomial(degree, each, centroid, whitening) for each in coefficients)
+        return Projections(energy, l2, integrals, volumes, diameters)
+
+
+def sample_cells(
+    space: VirtualSpace, frames: PiecewisePolynomial, rule: Rule
+) -> Iterator[tuple[Ints, Floats, MonomialSampler]]:
+    """All cells in batches (B,), with a rule's points (3, B, Q) and the monomials of ``frames``."""
+    for schedule in space.schedules:
+        degree, built = rule(schedule.degree), None
+        cost = _ARRAYS_AT_POINTS * rule_sizes(space.mesh, degree)
+        for models, cells in schedule.runs(cost, cost):
+            if models is not built:
+                cones, built = cone_rule(space.mesh, models, frames.centroid[models].T, degree), models
+                sampler = MonomialSampler(cones, frames.whitening[models], schedule.degree)
+            yield cells, cones.points(frames.centroid[cells].T), sampler

@@ -1,1 +1,0 @@
-"""From cell matrices to the solved linear system: numbering, condensation, assembly and solvers."""
