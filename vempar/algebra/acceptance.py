@@ -18,7 +18,7 @@ from vempar.space.dofs import add_at
 _EPSILON = float(np.finfo(float).eps)
 # Terms count as at least those of a variation of this share of u, in the worst conductor. Where u is
 # constant there would otherwise be only rounding to compare with.
-_LEAST_VARIATION = 1e-6
+_LEAST_VARIATION = 1e-20
 _LEAST_FLOW = 1e-3  # likewise for the fluxes: what a chain of a thousand such cells would pass
 
 

@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from vempar.partition import Communicator
-from vempar.partition.petsc import load_petsc
+from vempar.partition.petsc import call_petsc, load_petsc
 from vempar.runtime.errors import InputError
 from vempar.runtime.files import check_writable, read_text
 
@@ -159,5 +159,5 @@ def _parse(words: Sequence[str] | str, origin: str, depth: int = 0) -> dict[str,
 def _was_read(name: str) -> bool:
     """Older releases of petsc4py do not wrap PetscOptionsUsed, so it is called directly."""
     used = ctypes.c_int(0)
-    ctypes.CDLL(load_petsc().__file__).PetscOptionsUsed(None, name.encode(), ctypes.byref(used))
+    call_petsc("PetscOptionsUsed", None, name.encode(), ctypes.byref(used))
     return bool(used.value)

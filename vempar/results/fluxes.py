@@ -2,7 +2,7 @@
 
 At a dof on the boundary, the residual of the cells' equations is the inflow weighted by that dof's basis
 function. It does not say through which of the dof's faces that comes. So each face first takes what can be
-told of it alone, and the little that is left is divided by area among the faces that may carry it.
+told of it alone, and the little that is left is divided by area among the faces on which u is held.
 """
 
 from __future__ import annotations
@@ -12,15 +12,13 @@ import numpy as np
 from vempar.element.dense import apply, dot, transposed
 from vempar.forms.coefficient import apply_diffusion
 from vempar.problem import BoundCondition, BoundProblem
-from vempar.runtime.arrays import Floats
+from vempar.runtime.arrays import Bools, Floats
 from vempar.space.dofs import PADDING, add_at
 from vempar.space.face_batch import FaceBatch
 from vempar.space.function import VirtualFunction
 
-# Of a h / k. Beyond it a Robin face is as good as held, and a (u - ambient) has lost half of its digits.
-_STIFF = 1e8
-# The claims of the kinds of face on what is left. Where a Dirichlet face has a dof, it takes all.
-_CLAIMS = {"dirichlet": 1.0, "robin": 1e-30, "neumann": 0.0}
+# Of a h / k. Beyond it a Robin face is as good as held, and a (u - ambient) has lost six digits.
+_STIFF = 1e6
 
 
 def boundary_fluxes(u: VirtualFunction, problem: BoundProblem, residual: Floats) -> dict[str, float]:
@@ -34,8 +32,8 @@ def boundary_fluxes(u: VirtualFunction, problem: BoundProblem, residual: Floats)
     with space.working_alone():
         for condition in problem.conditions if problem.boundaries else ():
             for faces in space.boundary_batches(condition.faces):
-                inflow = _own_inflow(u, problem, condition, faces)
-                claim = _CLAIMS[condition.kind] * faces.areas[:, None] * (faces.dofs != PADDING)
+                inflow, held = _own_inflow(u, problem, condition, faces)
+                claim = (held * faces.areas)[:, None] * (faces.dofs != PADDING)
                 add_at(told, faces.dofs, inflow)
                 add_at(claims, faces.dofs, claim)
                 parts.append((faces, inflow, claim))
@@ -52,17 +50,18 @@ def boundary_fluxes(u: VirtualFunction, problem: BoundProblem, residual: Floats)
 
 def _own_inflow(
     u: VirtualFunction, problem: BoundProblem, condition: BoundCondition, faces: FaceBatch
-) -> Floats:
-    """(B, n) ∮ K ∇u · n Π⁰φ: by the condition where that gives it, and else by the cell's polynomial."""
-    held = condition.kind == "dirichlet"
-    rule = faces.rule(2 * faces.degree if held else u.space.rules.boundary(faces.degree))
+) -> tuple[Floats, Bools]:
+    """∮ K ∇u · n Π⁰φ (B, n), and (B,) whether u is held, so that it had to be told by the cell's polynomial."""
+    held = np.full(len(faces.faces), condition.kind == "dirichlet")
+    rule = faces.rule(2 * faces.degree if held.all() else u.space.rules.boundary(faces.degree))
+    where = faces.cells, rule.points, faces.normals
     if condition.kind == "neumann":
-        return faces.test(rule, condition.value(faces.cells, rule.points, faces.normals))
+        return faces.test(rule, condition.value(*where)), held
     conormals = apply_diffusion(problem.diffusion.at(faces.cells, rule.points), faces.normals[:, :, None])
     inflow = dot(conormals, u.projections.energy.gradients(faces.cells, rule.points))
-    if not held:
-        a = condition.coefficient(faces.cells, rule.points, faces.normals)
+    if condition.kind == "robin":
+        a, k = condition.coefficient(*where), dot(conormals, faces.normals[:, :, None])
         trace = apply(transposed(rule.q), apply(faces.elements.l2_projector(), u.dofs[faces.dofs]))
-        stiff = a * np.sqrt(faces.areas[:, None]) > _STIFF * dot(conormals, faces.normals[:, :, None])
-        inflow = np.where(stiff, inflow, condition.value(faces.cells, rule.points, faces.normals) - a * trace)
-    return faces.test(rule, inflow)
+        held = (a * np.sqrt(faces.areas[:, None]) > _STIFF * k).any(axis=1)
+        inflow = np.where(held[:, None], inflow, condition.value(*where) - a * trace)
+    return faces.test(rule, inflow), held
