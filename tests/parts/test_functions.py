@@ -94,7 +94,9 @@ def test_from_pyvista_and_back():
     back = solution.to_pyvista()
     assert isinstance(back, pyvista.UnstructuredGrid)
     assert back.volume == pytest.approx(1)
-    np.testing.assert_allclose(back.point_data["solution"], np.interp(back.points[:, 0], [0, 0.5, 1], [1, 0.25, 0]), atol=1e-12)
+    np.testing.assert_allclose(
+        back.point_data["solution"], np.interp(back.points[:, 0], [0, 0.5, 1], [1, 0.25, 0]), atol=1e-12
+    )
     assert {"k", "degree", "estimate", "gradient"} <= set(back.cell_data)
     assert vempar.solve(back, Problem({"field": "k"}, boundary=sides)).fluxes["out"] == pytest.approx(1.5)
 

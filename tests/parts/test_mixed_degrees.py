@@ -18,7 +18,9 @@ RANDOM_DEGREES = np.random.default_rng(0).integers(2, 7, 30)
 @pytest.mark.parametrize("backend", ["scipy", pytest.param("petsc", marks=needs_petsc)])
 @pytest.mark.parametrize("solver", ["direct", "iterative"])
 def test_quadratics_are_reproduced(solver, backend):
-    solution = vempar.solve("voronoi:30", degree=RANDOM_DEGREES, exact=QUADRATIC, solver=solver, backend=backend)
+    solution = vempar.solve(
+        "voronoi:30", degree=RANDOM_DEGREES, exact=QUADRATIC, solver=solver, backend=backend
+    )
     assert max(solution.errors.values()) < 1e-11
     assert (solution.report["lowest_degree"], solution.report["degree"]) == (2, 6)
     assert solution.report["solver"]["iterations"] < 50
@@ -29,14 +31,18 @@ def test_quadratics_are_reproduced(solver, backend):
 def test_several_ranks_agree_with_one(solver):
     options = {"degree": RANDOM_DEGREES, "solver": solver}
     assert max(vempar.solve("voronoi:30", exact=QUADRATIC, **options).errors.values()) < 1e-11
-    alone, together = (vempar.solve("voronoi:30", **options, comm=comm) for comm in (SerialCommunicator(), None))
+    alone, together = (
+        vempar.solve("voronoi:30", **options, comm=comm) for comm in (SerialCommunicator(), None)
+    )
     assert together.errors == pytest.approx(alone.errors, rel=1e-8)
     assert together.estimate() == pytest.approx(alone.estimate(), rel=1e-8)
     assert together.report["dofs"] == alone.report["dofs"]
 
 
 def test_the_error_lies_between_those_of_the_lowest_and_the_highest_degree():
-    low, mixed, high = (vempar.solve("voronoi:30", degree=each, best_approximation=True) for each in (2, RANDOM_DEGREES, 4))
+    low, mixed, high = (
+        vempar.solve("voronoi:30", degree=each, best_approximation=True) for each in (2, RANDOM_DEGREES, 4)
+    )
     assert high.errors["h1"] < mixed.errors["h1"] < low.errors["h1"]
     assert mixed.errors["l2"] < low.errors["l2"]
     assert mixed.errors["best_h1"] < mixed.errors["h1"] < 2 * mixed.errors["best_h1"]
@@ -48,7 +54,9 @@ def test_the_error_lies_between_those_of_the_lowest_and_the_highest_degree():
 def test_the_lowest_degree_passes_the_patch_test_with_every_term(seed, lowest, mesh):
     degrees = np.random.default_rng(seed).integers(lowest, lowest + 3, 7 + (mesh == "cube:2"))
     K = [[2, 0.5, 0], [0.5, 1, 0.2], [0, 0.2, 3]]
-    problem = Problem(K, 2, boundary={"xmin": Dirichlet(), "ymax": Robin(3)}, exact=f"(1 + x - y + 2*z)^{lowest}")
+    problem = Problem(
+        K, 2, boundary={"xmin": Dirichlet(), "ymax": Robin(3)}, exact=f"(1 + x - y + 2*z)^{lowest}"
+    )
     assert max(vempar.solve(mesh, problem, degree=degrees, seed=seed).errors.values()) < 1e-11
 
 
@@ -76,7 +84,9 @@ def test_translates_of_unlike_neighbours_do_not_share_a_matrix():
 def test_every_way_to_give_them(degree):
     plain = vempar.load_mesh("cube:2x1x1")
     rows = ([each[k] for k in range(len(each))] for each in (plain.faces, plain.cells))
-    mesh = vempar.mesh_from_arrays(plain.points, *rows, regions={"left": [0], "right": [1]}, cell_data={"p": [2, 3]})
+    mesh = vempar.mesh_from_arrays(
+        plain.points, *rows, regions={"left": [0], "right": [1]}, cell_data={"p": [2, 3]}
+    )
     V = vempar.Space(mesh, degree)
     assert V.cell_degrees.tolist() == [2, 3]
     assert list(V.mesh.cell_data) == ["p"]

@@ -31,7 +31,9 @@ def assert_exact_integrals(V):
         V.dot(V.load(5), V.interpolate("z^2")),
         V.dot(V.load("y", on="z == 1"), V.interpolate("x*z")),
     ]
-    assert found == pytest.approx([1.5, 5 / 6, 5, 1.75, 1.5, 1 / 12, 1 / 3, 0.5, 1 / 12, 5 / 3, 0.25], rel=1e-10)
+    assert found == pytest.approx(
+        [1.5, 5 / 6, 5, 1.75, 1.5, 1 / 12, 1 / 3, 0.5, 1 / 12, 5 / 3, 0.25], rel=1e-10
+    )
 
 
 @pytest.mark.parametrize("basis", BASES)
@@ -45,7 +47,9 @@ def test_forms_are_exact_across_ranks_and_degrees():
     assert_exact_integrals(vempar.Space("random:12", "2 + floor(3*x)"))
 
 
-@pytest.mark.parametrize(("diffusion", "mean"), [(2.0, 2), (TENSOR, 3), ("2 + 0*x + x - 0.5", 2), (["1 + 2*x", 3, 4], 3)])
+@pytest.mark.parametrize(
+    ("diffusion", "mean"), [(2.0, 2), (TENSOR, 3), ("2 + 0*x + x - 0.5", 2), (["1 + 2*x", 3, 4], 3)]
+)
 @pytest.mark.parametrize("reaction", [0, 5, "10*y"])
 def test_the_stabilization_scales_with_the_means_of_the_coefficients(diffusion, mean, reaction):
     seen = []
@@ -85,7 +89,9 @@ def test_forms_of_ones_own_give_the_built_in_matrices(mesh, degree):
     V = vempar.Space(mesh, degree)
     built_in = V.stiffness("1 + x", 2, stabilization=lambda scales: 0).to_scipy()
     assert abs(V.operator(weak_form).to_scipy() - built_in).max() < 1e-12 * abs(built_in).max()
-    load = V.vector(lambda cells: np.einsum("biq,bq->bi", cells.values, np.sin(cells.points[1]) * cells.weights))
+    load = V.vector(
+        lambda cells: np.einsum("biq,bq->bi", cells.values, np.sin(cells.points[1]) * cells.weights)
+    )
     np.testing.assert_allclose(load, V.load("sin(y)"), atol=1e-14)
 
 
@@ -136,7 +142,9 @@ def assert_the_parts_give_what_solve_gives(**options):
     b = V.load("exp(y)") + V.load(6, on="xmax") + V.load("z", on="ymin")
     with vempar.Solver(A, V.boundary_dofs("xmin"), **options) as solver:
         np.testing.assert_allclose(solver.solve(b, V.interpolate("sin(y)")), whole.function.dofs, atol=1e-11)
-        np.testing.assert_allclose(solver.solve(V.load(4) + V.load(8, on="xmax"), 4), V.interpolate(4), atol=1e-11)
+        np.testing.assert_allclose(
+            solver.solve(V.load(4) + V.load(8, on="xmax"), 4), V.interpolate(4), atol=1e-11
+        )
 
 
 @pytest.mark.parametrize("solver", ["direct", "iterative"])

@@ -49,7 +49,13 @@ def test_copper_between_sheets_of_glass(ranks):
 @every_solver
 @pytest.mark.parametrize(
     "conductivities",
-    [(1, 1e14, 1), (1, 1e20, 1), (1e20, 1, 1e20), (1, 1e10, 1e20, 1e10, 1e19, 1, 3e7), (1e-150, 1e-130, 2e-150)],
+    [
+        (1, 1e14, 1),
+        (1, 1e20, 1),
+        (1e20, 1, 1e20),
+        (1, 1e10, 1e20, 1e10, 1e19, 1, 3e7),
+        (1e-150, 1e-130, 2e-150),
+    ],
     ids=str,
 )
 def test_slabs_in_series(backend, solver, conductivities):
@@ -73,7 +79,9 @@ def test_many_inclusions_approach_perfect_conductors(solver):
     """At a contrast of 1e8 they are perfect to 7 digits, and need no equations of their own."""
     chosen = np.random.default_rng(0).random(7**3) < 0.05
     moderate, extreme = (
-        vempar.solve("cube:7", Problem({"field": np.where(chosen, k, 1)}, boundary=DROP), degree=1, solver=solver)
+        vempar.solve(
+            "cube:7", Problem({"field": np.where(chosen, k, 1)}, boundary=DROP), degree=1, solver=solver
+        )
         for k in (5e7, 1e20)
     )
     assert extreme.fluxes["xmax"] == pytest.approx(moderate.fluxes["xmax"], rel=1e-6)
@@ -81,7 +89,9 @@ def test_many_inclusions_approach_perfect_conductors(solver):
 
 
 def test_a_poor_conductor_beside_a_good_one_is_solved_too():
-    problem = Problem("1e20 if y < 0.5 else 1", source="0 if y < 0.5 else 2", boundary={"ymin": Dirichlet(0.1)})
+    problem = Problem(
+        "1e20 if y < 0.5 else 1", source="0 if y < 0.5 else 2", boundary={"ymin": Dirichlet(0.1)}
+    )
     solution = vempar.solve("cube:2", problem, solver="iterative")
     assert solution.probe([0.5, 1, 0.5]).values == pytest.approx([0.35], rel=1e-9)
     assert solution.fluxes["ymin"] == pytest.approx(1, rel=1e-9)

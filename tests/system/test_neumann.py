@@ -10,7 +10,9 @@ from vempar import Dirichlet, Neumann, Problem
 
 @pytest.mark.parametrize(("mesh", "degree", "tolerance"), [("voronoi:20", 4, 1e-2), ("cube:8", 2, 1e-2)])
 def test_a_pure_neumann_problem_is_solved_to_zero_mean(mesh, degree, tolerance):
-    with pytest.warns(vempar.VemparWarning, match=r"the body at \(0.5, 0.5, 0.5\), of volume 1, .* zero mean"):
+    with pytest.warns(
+        vempar.VemparWarning, match=r"the body at \(0.5, 0.5, 0.5\), of volume 1, .* zero mean"
+    ):
         solution = vempar.solve(mesh, Problem(source="pi^2 * cos(pi*x)"), degree=degree)
     x = np.array([0.1, 0.4, 0.8])
     assert solution.mean == pytest.approx(0, abs=1e-12)

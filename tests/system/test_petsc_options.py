@@ -1,4 +1,4 @@
-"""Our PETSc options and a host program's keep apart, and each of ours takes effect, is refused or is warned of."""
+"""Our PETSc options keep apart from a host program's. Each takes effect, is refused or is warned of."""
 
 import json
 

@@ -31,7 +31,10 @@ def test_a_source_narrower_than_the_cells_is_warned_of(ranks):
 @pytest.mark.parametrize(
     ("problem", "message"),
     [
-        (Problem(source="1 if hypot(x - 0.31, y - 0.2, z) < 1e-3 else 0", boundary=HELD), "source is zero at every"),
+        (
+            Problem(source="1 if hypot(x - 0.31, y - 0.2, z) < 1e-3 else 0", boundary=HELD),
+            "source is zero at every",
+        ),
         (
             Problem(boundary={**HELD, "xmax": Neumann("exp(-1e3 * hypot(y - 0.3, z - 0.4)^2)")}),
             r"boundary\.xmax\.neumann is not resolved",
@@ -56,7 +59,13 @@ def test_fluxes_balance_the_source_and_the_reaction(degree):
 @pytest.mark.parametrize("basis", ["normalized", "hybrid"])
 def test_each_side_gets_its_own_flux_where_conditions_meet(basis):
     """Of u = x^2 + 2y - 3z with K = 2, through four sides that share edges."""
-    boundary = {"xmax": Dirichlet(), "ymax": Dirichlet(), "zmax": Robin(4), "ymin": Neumann(), "zmin": Robin(1)}
+    boundary = {
+        "xmax": Dirichlet(),
+        "ymax": Dirichlet(),
+        "zmax": Robin(4),
+        "ymin": Neumann(),
+        "zmin": Robin(1),
+    }
     problem = Problem(2, boundary=boundary, exact="x^2 + 2*y - 3*z")
     fluxes = vempar.solve("random:20", problem, degree=3, basis=basis).fluxes
     expected = {"xmin": 0, "xmax": -4, "ymin": 4, "ymax": -4, "zmin": -6, "zmax": 6}

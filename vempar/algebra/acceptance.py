@@ -17,18 +17,20 @@ from vempar.space.dofs import add_at
 
 _EPSILON = float(np.finfo(float).eps)
 # Terms count as at least those of a variation of this share of u, in the worst conductor. Where u is
-# constant there would otherwise be only rounding to compare with.
-_LEAST_VARIATION = 1e-20
+# constant there would otherwise be only rounding to compare with. In the paper's bases the dofs of a constant
+# are themselves rounded, so that a second double adds no digits.
+_LEAST_VARIATION, _LEAST_IN_PAPERS_BASES = 1e-20, 1e-5
 _LEAST_FLOW = 1e-3  # likewise for the fluxes: what a chain of a thousand such cells would pass
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """How well u solves A u = b. The three measures are relative.
+    """How well u solves A u = b. The last three measures are relative.
 
     Attributes:
         residual: (size,) b - A u on the free dofs, and 0 on the others.
         significant: the same without the entries that are only rounding.
+        size: of the residual, in the units of u.
         miss: of the worst equation.
         imbalance: of all the fluxes and sources.
         rounding: of the energy, whose terms cancel in thin cells and in ill-conditioned bases.
@@ -37,6 +39,7 @@ class Verdict:
     u: Extended
     residual: Floats
     significant: Floats
+    size: float
     miss: float
     imbalance: float
     rounding: float
@@ -49,6 +52,10 @@ class Verdict:
     @property
     def error(self) -> float:
         return max(self.defect, self.rounding)
+
+    def improves_on(self, other: Verdict) -> bool:
+        """Clearly. While u still varies only by its errors, the size falls though the relative measures stay."""
+        return self.defect < other.defect / 2 or self.size < other.size / 100
 
     def describe(self) -> str:
         """The worst of the measures, in words."""
@@ -92,13 +99,15 @@ class Judge:
 
         at_vertices = u.high[: len(space.mesh.points)]
         high, low = comm.max(np.array([at_vertices.max(initial=-np.inf), -at_vertices.min(initial=np.inf)]))
-        variation = max(high + low, _LEAST_VARIATION * max(abs(high), abs(low)))
+        least = _LEAST_VARIATION if space.normalized else _LEAST_IN_PAPERS_BASES
+        variation = max(high + low, least * max(abs(high), abs(low)))
         flow = space.dofs.dot(np.abs(space.one), supplied + np.abs(unbalanced) * ~self._free)
         energy, uncancelled = comm.sum(energies)
         return Verdict(
             u,
             residual,
             residual * (np.abs(residual) > _EPSILON * terms),
+            comm.max(float(_ratio(residual, self.diagonal).max(initial=0))),
             comm.max(float(_ratio(residual, terms + variation * self._floor).max(initial=0))),
             float(
                 _ratio(space.dofs.dot(space.one, residual), flow + _LEAST_FLOW * variation * self._weakest)

@@ -128,14 +128,14 @@ class ConstrainedSolver:
     def _iterate(self, verdict: Verdict, load: Floats, goal: float) -> Verdict:
         """Solve, and correct by the true residual while that helps. Returns the best that was seen."""
         most, patience = (_MOST_ISLAND_STEPS, _ISLAND_PATIENCE) if self._islands else (_MOST_CORRECTIONS, 1)
-        best, progress, idle, previous = verdict, np.inf, 0, None
+        best, mark, idle, previous = verdict, verdict, 0, None
         for count in range(most):
             step = self._approximate_inverse(verdict.significant, first=count == 0)
             if self._islands:
                 step, previous = self._conjugate(step, verdict.significant, previous)
             verdict = self._judge(verdict.u + step, load)
             best = verdict if count == 0 or verdict.defect < best.defect else best
-            progress, idle = (verdict.defect, 0) if verdict.defect < progress / 2 else (progress, idle + 1)
+            mark, idle = (verdict, 0) if verdict.improves_on(mark) else (mark, idle + 1)
             if best.defect <= goal or idle >= patience:
                 break
         return best

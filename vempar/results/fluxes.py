@@ -51,7 +51,7 @@ def boundary_fluxes(u: VirtualFunction, problem: BoundProblem, residual: Floats)
 def _own_inflow(
     u: VirtualFunction, problem: BoundProblem, condition: BoundCondition, faces: FaceBatch
 ) -> tuple[Floats, Bools]:
-    """∮ K ∇u · n Π⁰φ (B, n), and (B,) whether u is held, so that it had to be told by the cell's polynomial."""
+    """∮ K ∇u · n Π⁰φ (B, n), and (B,) whether u is held, so that the polynomial had to tell it."""
     held = np.full(len(faces.faces), condition.kind == "dirichlet")
     rule = faces.rule(2 * faces.degree if held.all() else u.space.rules.boundary(faces.degree))
     where = faces.cells, rule.points, faces.normals
