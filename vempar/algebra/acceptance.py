@@ -54,7 +54,10 @@ class Verdict:
         return max(self.defect, self.rounding)
 
     def improves_on(self, other: Verdict) -> bool:
-        """Clearly. While u still varies only by its errors, the size falls though the relative measures stay."""
+        """Clearly.
+
+        While u still varies only by its errors, the size falls though the relative measures stay.
+        """
         return self.defect < other.defect / 2 or self.size < other.size / 100
 
     def describe(self) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from vempar.algebra.solver import ConstrainedSolver, Equilibrium
+from vempar.mesh.topology import count_bodies
 from vempar.parts.function import Function
 from vempar.parts.space import Space
 from vempar.problem import BoundProblem
@@ -18,11 +19,10 @@ _NOTABLE_CONTRAST = 1e6  # any less cannot be why a solve failed
 
 
 def describe_space(space: Space) -> dict[str, Any]:
-    mesh, comm, topology = space.mesh, space.comm, space.topology
-    firsts = (topology.lowest_connected(mesh.point_ids) == mesh.point_ids) & topology.point_sharing.owned
+    mesh, comm = space.mesh, space.comm
     return {
         "cells": comm.sum(len(mesh.cells)),
-        "bodies": comm.sum(int(np.count_nonzero(firsts))),
+        "bodies": count_bodies(mesh, space.topology),
         "h": comm.max(max((float(batch.diameter.max()) for batch in space.batches), default=0.0)),
         "repairs": list(mesh.repairs),
         "dofs": space.dofs.total(),
