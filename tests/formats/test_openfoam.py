@@ -40,6 +40,12 @@ def test_short_and_old_forms_of_lists(tmp_path):
     check(read_mesh(tmp_path), [0.5], {"rest": 3 + 2**0.5, "z": 1})
 
 
+def test_an_empty_list_of_patches_is_refused(tmp_path):
+    (write_openfoam(block(), tmp_path) / "constant/polyMesh/boundary").write_text("")
+    with pytest.raises(InputError, match="boundary: the file is empty"):
+        read_mesh(tmp_path)
+
+
 def test_a_wrong_arch_is_named(tmp_path):
     owner = write_openfoam(block(), tmp_path, ("<", 64, 64)) / "constant/polyMesh/owner"
     owner.write_bytes(owner.read_bytes().replace(b"label=64", b"label=32"))

@@ -108,6 +108,8 @@ class FoamFile:
 
     def dictionaries(self, what: str) -> list[tuple[str, Entries]]:
         """A list of named dictionaries: patches or zones."""
+        if not self._peek() and not self.header:
+            raise InputError(f"the file is empty, and should list the {what}")
         count = self._count()
         closing = ")" if self._accept("(") else ""
         found = []

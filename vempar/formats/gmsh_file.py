@@ -63,7 +63,7 @@ class GmshFile:
         header = line.split()
         if len(header) < 3 or header[1] not in (b"0", b"1") or header[2] not in (b"4", b"8"):
             raise InputError("$MeshFormat must give a version, 0 or 1 for binary, and a size")
-        version = header[0].decode(errors="replace")
+        version = header[0][:20].decode(errors="replace")
         if version != "4.1" and not version.startswith("2"):
             raise InputError(f"Gmsh's format {version} is not supported: {_RESAVE}")
         self.has_entities, self.binary = version == "4.1", header[1] == b"1"
@@ -143,7 +143,7 @@ def _view_header(body: bytes) -> tuple[str, int, int, bytes]:
         width, rows = map(int, tags[2][1:3])
     except (ValueError, OverflowError):
         width = rows = 0
-    if not 0 < width <= 10**4 or rows < 0:
+    if not 0 < width <= 100 or rows < 0:
         raise InputError("the tags before a view's data must give its numbers of components and of rows")
     return b"".join(tags[0][:1]).decode(errors="replace").strip(' "\r') or "view", width, rows, body
 
