@@ -110,7 +110,8 @@ def test_partition_then_convert_gives_the_mesh_back(mesh, ranks, tmp_path):
 
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_warnings_survive_partition(ranks, tmp_path):
-    image = "DATASET STRUCTURED_POINTS\nDIMENSIONS 3 2 2\nPOINT_DATA 12\nFIELD f 1\nphase 1 12 int"
+    image = "DATASET STRUCTURED_POINTS\nDIMENSIONS 3 2 2\nORIGIN 0 0 0\nSPACING 1 1 1"
+    image += "\nPOINT_DATA 12\nFIELD f 1\nphase 1 12 int"
     (tmp_path / "a.vtk").write_text(f"# vtk DataFile Version 3.0\n\nASCII\n{image}\n{'1 ' * 12}\n")
     first = run_vempar("partition", "a.vtk", "--parts", "2", "--output", "parts", cwd=tmp_path)
     again = run_vempar("info", tmp_path / "parts", ranks=ranks)

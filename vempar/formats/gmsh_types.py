@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from vempar.formats.node_orders import GMSH
 from vempar.runtime.errors import InputError
 
 
@@ -36,9 +37,9 @@ _NUMBERS = {
     ("trihedron", 0): {140: 4},
 }
 _TETRA = [*range(8), 9, 8]
-_HEXAHEDRON = [*range(9), 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15, 22, 23, 21, 24, 20, 25, 26]
-_WEDGE = [*range(7), 9, 7, 12, 14, 13, 8, 10, 11, 15, 17, 16]
-_PYRAMID = [*range(6), 8, 10, 6, 7, 9, 11, 12, 13]
+_HEXAHEDRON = [*GMSH["hexahedron"], 22, 23, 21, 24, 20, 25, 26]
+_WEDGE = [*GMSH["wedge"], 15, 17, 16]
+_PYRAMID = [*GMSH["pyramid"], 13]
 _ORDERS = {11: _TETRA, 12: _HEXAHEDRON, 17: _HEXAHEDRON, 13: _WEDGE, 18: _WEDGE, 14: _PYRAMID, 19: _PYRAMID}
 _TYPES = {
     number: ElementType(shape, dimension, nodes, list(_ORDERS.get(number, range(nodes)))[:nodes])

@@ -140,7 +140,7 @@ def _hdf_contents(path: Path) -> int:
     with suppress(ImportError, OSError):
         import h5py
 
-        with h5py.File(path) as file:
+        with h5py.File(path, locking=False) as file:
             file.visititems(measure)
     return sum(sizes)
 
