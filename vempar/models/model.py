@@ -30,9 +30,7 @@ from vempar.runtime.warnings import warn
 class Model:
     """A mesh and a problem, with the space, the matrix and its factors kept between solves.
 
-    All is collective.
-
-    The arguments are those of `solve`, but for a problem file.
+    It takes the arguments of `solve`, except that the mesh cannot be a problem file. All is collective.
 
     Attributes:
         space: its `Space`.

@@ -66,12 +66,12 @@ class Solution:
 
     @property
     def integral(self) -> float:
-        """Of u, over the whole mesh."""
+        """The integral of u over the whole mesh."""
         return self.report["integral"]
 
     @property
     def mean(self) -> float:
-        """Of u, likewise."""
+        """The mean of u over the whole mesh."""
         return self.report["mean"]
 
     @property

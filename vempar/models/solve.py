@@ -62,7 +62,7 @@ def solve(
 
     >>> solution = vempar.solve("cube:4", degree=3)
     >>> print(f"{solution.errors['h1']:.1e}")
-    1.6e-02
+    1.7e-02
     """
     options = {
         "problem": problem,

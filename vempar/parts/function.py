@@ -29,6 +29,9 @@ class Function(VirtualFunction):
     It serves wherever a function of x, y and z does: as a coefficient, a source or boundary data. Its values
     are those of its L2 projection in each cell, and its gradients those of its energy projection.
 
+    On one process it may live on any mesh that covers the points where it is needed. On several ranks it
+    must live on the same mesh as the problem, or else be held whole by each rank.
+
     Attributes:
         space: its `Space`.
         dofs: (size,) a read-only copy.
@@ -63,13 +66,13 @@ class Function(VirtualFunction):
         return values.reshape(shape)
 
     def gradient(self, points: ArrayLike) -> Floats:
-        """(n, 3) at points (n, 3). Outside the mesh, NaN."""
+        """The gradients (n, 3) at points (n, 3). Outside the mesh, NaN."""
         if points_missed.get() is not None and self.space.comm.size > 1:
             raise InputError("on several ranks, Function.gradient cannot be called inside a coefficient")
         return probe(self, points).gradients
 
     def integral(self) -> float:
-        """Over the whole mesh."""
+        """The integral over the whole mesh."""
         return self.space.comm.sum(float(self.projections.integrals.sum()))
 
     @one_blas_thread()

@@ -44,7 +44,8 @@ class Space(VirtualSpace):
     """A mesh, spread over the ranks, with virtual elements of a degree in each cell. All is collective.
 
     A vector is a NumPy array over this rank's dofs. They begin with the values at ``mesh.points``. A dof on
-    the border between ranks stands on each of them, with the same value.
+    the border between ranks stands on each of them, with the same value. That holds for loads and for
+    ``A @ x`` too, so vectors add and scale entry by entry, but an inner product needs `dot`.
 
     Args:
         mesh: a `Mesh`, a file, a generator such as ``"voronoi:64"``, or a PyVista, VTK or meshio grid.
@@ -161,6 +162,10 @@ class Space(VirtualSpace):
     def load(self, source: Data, *, on: Boundary | None = None) -> Floats:
         """(size,) ∫ source v over the cells, or ``on`` a boundary, as for Neumann data.
 
+        Unless the space has a ``quadrature_degree``, the rule in a cell of degree p is exact to degree 2p.
+        `solve` takes a leaner one where there is no reaction and K is constant in each cell, so its
+        solution may differ from that of the parts by the error of quadrature.
+
         >>> V = vempar.Space("voronoi:20", degree=2)
         >>> round(V.dot(V.load("6*x"), V.interpolate("y")), 12)
         1.5
@@ -186,6 +191,8 @@ class Space(VirtualSpace):
     @one_blas_thread()
     def operator(self, form: Callable[[Cells], Floats]) -> Operator:
         """A bilinear form of your own: a function from `Cells` to their matrices (B, n, n), a row to each v.
+
+        It is called once for each batch of this rank's cells, and no stabilization is added to its result.
 
         >>> def advection(cells):
         ...     return np.einsum("biq,bjq,bq->bij", cells.values, cells.gradients[0], cells.weights)

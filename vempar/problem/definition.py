@@ -17,7 +17,11 @@ FROM_EXACT = "exact"
 
 @dataclass(frozen=True)
 class Dirichlet:
-    """u = value, on the mesh's boundary of that name or on the faces whose centres satisfy ``where``."""
+    """u = value. By default the value comes from the exact solution.
+
+    A condition holds on the mesh's boundary that has its name in `Problem.boundary`, or else on the boundary
+    faces whose centres satisfy ``where``.
+    """
 
     value: Scalar = FROM_EXACT
     where: str | UserFunction | None = None
