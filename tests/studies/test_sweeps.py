@@ -9,6 +9,9 @@ import pytest
 from support import DATA, finish, needs_petsc, python_command, run_vempar, start
 
 import vempar
+from vempar.cli import main
+from vempar.studies import store
+from vempar.studies.plan import DEFAULTS, Case, Settings
 
 
 def study(*arguments, cwd, **options):
@@ -89,3 +92,33 @@ def test_bad_input_is_refused_before_the_first_case(tmp_path, arguments, message
     assert result.returncode == 2
     assert message in result.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_lost_digits_stand_in_the_cases_line_and_are_counted_once(tmp_path, capsys):
+    sweep = ["study", "random:3", "-p", "1", "10", "11", "--basis", "standard", "-o", str(tmp_path)]
+    sweep += ["--stabilization", "s2", "--exact", "linear"]
+    assert main(sweep) == 0
+    *cases, summary = capsys.readouterr().err.splitlines()
+    assert ["digits were lost" in line for line in cases] == [False, True, True]
+    assert all(line.startswith("[") for line in cases)
+    assert summary.startswith("vempar: warning: study.csv lists warnings for 2 of 3 cases")
+    rows = csv.DictReader((tmp_path / "study.csv").read_text().splitlines())
+    assert ["digits were lost" in row["warnings"] for row in rows] == [False, True, True]
+    assert main(sweep) == 0
+    assert capsys.readouterr().err.splitlines()[1:] == [summary]
+
+
+def test_a_meshs_warning_is_given_once(tmp_path, capsys):
+    mesh = DATA / "cases" / "two_blocks_apart.msh"
+    with pytest.warns(vempar.VemparWarning):
+        (warning,) = vempar.load_mesh(mesh).warnings
+    assert main(["study", str(mesh), "-p", "1", "--basis", "standard,hybrid", "-o", str(tmp_path)]) == 0
+    assert capsys.readouterr().err.count(warning) == 1
+
+
+def test_the_case_of_a_later_revision_is_not_trusted(tmp_path, monkeypatch):
+    case, outcome = Case("sine", DEFAULTS, "cube:1", 1), store.Outcome(breakdown="none")
+    store.Store(tmp_path, Settings()).save(case, "mesh", outcome)
+    assert store.Store(tmp_path, Settings()).load(case, "mesh") == (store.REVISION, outcome)
+    monkeypatch.setattr(store, "REVISION", store.REVISION - 1)
+    assert store.Store(tmp_path, Settings()).load(case, "mesh") is None

@@ -28,6 +28,7 @@ class StudyMesh:
     Attributes:
         generator: such as "voronoi", or None for a file.
         identity: changes with the seed of a generated mesh, and with the content of a file.
+        tetrahedral: whether all its cells are tetrahedra.
     """
 
     name: str
@@ -36,6 +37,7 @@ class StudyMesh:
     identity: str
     cells: int
     volume: float
+    tetrahedral: bool
 
     @classmethod
     def load(cls, name: str, degree: int, settings: Settings, comm: Communicator) -> StudyMesh:
@@ -47,7 +49,8 @@ class StudyMesh:
         else:
             generator, identity = None, content_hash(mesh)
         volume = comm.sum(float(cell_volumes(mesh).sum()))
-        return cls(name, mesh, generator, identity, comm.sum(len(mesh.cells)), volume)
+        tetrahedral = not comm.any(bool((mesh.cells.counts != 4).any() or (mesh.faces.counts != 3).any()))
+        return cls(name, mesh, generator, identity, comm.sum(len(mesh.cells)), volume, tetrahedral)
 
     @property
     def h_mean(self) -> float:

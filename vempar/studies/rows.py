@@ -45,6 +45,7 @@ class Row:
     ranks: int | None = None
     seconds: float | None = None
     breakdown: str | None = None
+    warnings: str | None = None
 
     @property
     def variant(self) -> Variant:
@@ -106,6 +107,7 @@ def _row(experiment: str, case: Case, results: Results) -> Row:
     mesh, outcome = results.meshes[case.mesh], results.outcomes[case]
     row = Row(experiment, case.exact, *case.variant, case.mesh, case.degree, mesh.cells, mesh.h_mean)
     row.breakdown, row.condition_number = outcome.breakdown, results.condition_numbers[case]
+    row.warnings = "; ".join(outcome.warnings) or None
     if report := outcome.report:
         row.dofs, row.ranks = report["dofs"], report["ranks"]
         row.iterations, row.seconds = report["solver"]["iterations"], report["seconds"]["total"]

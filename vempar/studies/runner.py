@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import sys
+import warnings
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -12,9 +14,11 @@ from vempar.models.solve import solve
 from vempar.partition import Communicator
 from vempar.runtime.errors import InputError, SolverError
 from vempar.runtime.progress import Progress, shown_on
+from vempar.runtime.warnings import VemparWarning, warn
 from vempar.studies.checks import checked_mesh, checked_settings
 from vempar.studies.meshes import StudyMesh
 from vempar.studies.plan import Case, Settings
+from vempar.studies.revisions import why_outdated
 from vempar.studies.store import Outcome, Store
 from vempar.studies.tables import printable
 
@@ -51,8 +55,8 @@ def run_cases(
 
     with comm.agree():
         store = Store(folder, settings) if comm.rank == 0 else None
-        saved = {case: store.load(case, meshes[case.mesh].identity) for case in cases} if store else {}
-    outcomes = {case: outcome for case, outcome in comm.broadcast(saved).items() if outcome}
+        saved = _still_valid(store, cases, meshes, settings, progress) if store else {}
+    outcomes = comm.broadcast(saved)
     to_condition = _lacking_condition_number(cases, outcomes) if condition_number else set()
     pending = [case for case in cases if case not in outcomes or case in to_condition]
     pending.sort(key=lambda case: meshes[case.mesh].cells * case.degree**4)
@@ -67,16 +71,35 @@ def run_cases(
         with comm.agree():
             if store:
                 store.save(case, meshes[case.mesh].identity, outcome)
-                _log(f"[{number}/{len(cases)}] {_describe(case)}: {_verdict(outcome)}", progress)
+                verdict = _verdict(outcome, meshes[case.mesh])
+                _log(f"[{number}/{len(cases)}] {_describe(case)}: {verdict}", progress)
+    warn(_summary_of_warnings(cases, outcomes, meshes), comm.rank)
     known = _condition_numbers(outcomes) if condition_number else {}
     return Results(settings, meshes, outcomes, {case: known.get(_matrix(case)) for case in cases}, reused)
+
+
+def _still_valid(
+    store: Store, cases: list[Case], meshes: Mapping[str, StudyMesh], settings: Settings, progress: Progress
+) -> dict[Case, Outcome]:
+    """The saved outcomes that a solve would give again. Prints a line for each reason why others do not."""
+    outcomes, reasons = {}, Counter[str]()
+    for case in cases:
+        if saved := store.load(case, meshes[case.mesh].identity):
+            if reason := why_outdated(saved.revision, case, meshes[case.mesh], settings):
+                reasons[reason] += 1
+            else:
+                outcomes[case] = saved.outcome
+    for reason, count in reasons.items():
+        _log(f"solving {count} of the cases that an earlier version saved again: {reason}", progress)
+    return outcomes
 
 
 def _solve(case: Case, mesh: StudyMesh, settings: Settings, conditioned: bool) -> Outcome:
     keywords: dict[str, Any] = {"degree": case.degree, "exact": case.exact, **case.variant._asdict()}
     keywords |= asdict(settings) | {"comm": mesh.mesh.comm}
     try:
-        solution = solve(mesh.mesh, **keywords, condition_number=conditioned, best_approximation=True)
+        with warnings.catch_warnings(action="ignore", category=VemparWarning):  # the case's line has them
+            solution = solve(mesh.mesh, **keywords, condition_number=conditioned, best_approximation=True)
     except InputError as error:
         raise InputError(f"{_describe(case)}: {error}") from None
     except SolverError as error:
@@ -111,10 +134,28 @@ def _describe(case: Case) -> str:
     return printable(f"{case.mesh}, p = {case.degree}, {', '.join(case.variant)}, {case.exact}")
 
 
-def _verdict(outcome: Outcome) -> str:
+def _own_warnings(outcome: Outcome, mesh: StudyMesh) -> list[str]:
+    """Without those of the mesh, which were given once when it was loaded."""
+    return [printable(line) for line in outcome.warnings if line not in mesh.mesh.warnings]
+
+
+def _summary_of_warnings(
+    cases: list[Case], outcomes: Mapping[Case, Outcome], meshes: Mapping[str, StudyMesh]
+) -> list[str]:
+    """One line, if there are any. It counts the saved cases too, whose own lines are not printed again."""
+    warned = [(case, lines) for case in cases if (lines := _own_warnings(outcomes[case], meshes[case.mesh]))]
+    return [
+        f"study.csv lists warnings for {len(warned)} of {len(cases)} cases, first for {_describe(case)}: "
+        f"{lines[0]}"
+        for case, lines in warned[:1]
+    ]
+
+
+def _verdict(outcome: Outcome, mesh: StudyMesh) -> str:
     if outcome.report is None:
         return f"breakdown: {outcome.breakdown}"
-    return f"H1 {outcome.report['errors']['h1']:.2e}, {outcome.report['seconds']['total']:.2f} s"
+    numbers = f"H1 {outcome.report['errors']['h1']:.2e}, {outcome.report['seconds']['total']:.2f} s"
+    return "; ".join([numbers, *_own_warnings(outcome, mesh)])
 
 
 def _log(line: str, progress: Progress) -> None:
