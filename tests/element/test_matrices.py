@@ -26,9 +26,34 @@ def test_the_matrices_fit_together(degree, basis):
     assert_close(cell.B @ cell.D, cell.G, 1e-11)
     assert_close(cell.C @ cell.D, cell.H, 1e-11)
     assert_close(cell.G @ cell.energy_projector, cell.B, 1e-11)
-    assert_close(cell.H @ cell.l2_projector, cell.C, 1e-11)
+    assert_close(cell.l2_projector @ cell.D, identity, 1e-10)
     assert_close(cell.energy_projector @ cell.D, identity, 1e-10)
     assert_close(cell.polynomials(cell.nodes), cell.D[: len(cell.nodes)], 1e-12)
+
+
+@pytest.mark.parametrize("basis", BASES)
+@pytest.mark.parametrize("degree", [1, 2, 3, 4])
+def test_c_and_the_l2_projector_follow_from_the_definition_of_the_space(degree, basis):
+    """Up to degree p - 2, ∫ m φ is a dof. Above that, the enhancement makes it ∫ m Π∇φ."""
+    cell = vempar.cell_matrices(u_cell(), degree=degree, basis=basis)
+    points, weights = gauss_points_in_u(degree + 1)
+    m = cell.polynomials(points)
+    H, low, size = m.T * weights @ m, monomials.dimension(3, degree - 2), len(cell.D)
+    C = H @ np.linalg.solve(cell.B @ cell.D, cell.B)
+    C[:low] = weights.sum() * np.eye(low, size, size - low)
+    assert_close(cell.H, H, 1e-12)
+    assert_close(cell.C, C, 1e-11)
+    assert_close(cell.l2_projector, np.linalg.solve(H, C), 1e-10)
+
+
+def test_the_projections_on_a_cube_at_degree_1_are_the_known_ones():
+    """Both are 1/8 + s · (x - centre) / 4, for the vertex in the direction s = (±1, ±1, ±1)."""
+    cell = vempar.cell_matrices("cube:1", degree=1, basis="standard", stabilization="dofi-dofi")
+    s, points = 2 * cell.nodes - 1, np.random.default_rng(0).random((9, 3))
+    for projector in cell.energy_projector, cell.l2_projector:
+        assert_close(cell.polynomials(points) @ projector, 1 / 8 + (points - 0.5) @ s.T / 4, 1e-14)
+    rest = np.eye(8) - (1 + s @ s.T) / 8
+    assert_close(cell.stiffness, s @ s.T / 16 + np.sqrt(3) * rest, 1e-14)
 
 
 @pytest.mark.parametrize("degree", [1, 2, 5])
@@ -44,12 +69,13 @@ def test_g_and_h_of_the_scaled_monomials_are_their_integrals(degree):
     assert_close(cell.G[1:], np.einsum("akq,bkq,q->ab", slopes, slopes, weights)[1:], 1e-13)
 
 
-@pytest.mark.parametrize(("degree", "tolerance"), [(3, 1e-13), (8, 1e-10)])
+@pytest.mark.parametrize(("degree", "tolerance"), [(3, 1e-11), (8, 1e-10)])
 def test_the_default_basis_is_orthonormal_on_a_thin_slanted_cell(degree, tolerance):
+    """The cell is a thousand times wider than thick, which costs the points' own coordinates three digits."""
     linear = np.array([[1, 0.3, 0], [0.5, 1, 0], [0.4, 0.2, 1e-3]])
     points, weights = gauss_points_in_u(degree + 1)
     values = vempar.cell_matrices(u_cell(linear), degree=degree).polynomials(points @ linear.T)
-    assert_close(values.T * weights @ values / 5, np.eye(values.shape[1]), 100 * tolerance)
+    assert_close(values.T * weights @ values / 5, np.eye(values.shape[1]), tolerance)
 
 
 @pytest.mark.parametrize("stabilization", STABILIZATIONS)

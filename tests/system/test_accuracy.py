@@ -38,7 +38,8 @@ def test_reference_errors(row):
 
 @pytest.mark.parametrize("degree", [*range(1, 11), 12])
 def test_patch_test_on_random_cells(degree):
-    assert vempar.solve(RAND_27, degree=degree, exact="linear").errors["h1"] < 2e-11
+    """The bound is the README's."""
+    assert vempar.solve(RAND_27, degree=degree, exact="linear").errors["h1"] < 2e-12
 
 
 def test_patch_test_at_the_highest_degree():
@@ -83,8 +84,9 @@ def test_a_full_polynomial_on_any_image_of_a_random_mesh(linear, seed, degree):
 @pytest.mark.parametrize("degree", range(1, 11))
 @pytest.mark.parametrize("mesh", [RAND_27, CVT_27], ids=lambda path: path.stem)
 def test_the_error_is_close_to_the_best_possible(mesh, degree):
+    """The bound is the README's."""
     errors = vempar.solve(mesh, degree=degree, best_approximation=True).errors
-    assert errors["best_h1"] <= errors["h1"] <= 1.2 * errors["best_h1"]
+    assert errors["best_h1"] <= errors["h1"] <= 1.08 * errors["best_h1"]
 
 
 def rates(meshes, degree):
