@@ -1,14 +1,20 @@
-"""The code in the manual runs, and its links lead somewhere."""
+"""The code in the manual runs and prints what the page says, and its links lead somewhere."""
 
+import doctest
 import json
 import re
+import runpy
+import shlex
 
+import numpy as np
 import pytest
-from support import ROOT, run_python, solve_json
+from support import ROOT, needs_petsc, run_vempar
 
 import vempar
+from vempar.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+pytestmark = pytest.mark.filterwarnings("error::vempar.VemparWarning")
 
 
 def blocks(language):
@@ -17,17 +23,37 @@ def blocks(language):
     return [pytest.param(code, id=page.name) for page, code in found]
 
 
-@pytest.mark.parametrize("code", blocks("python"))
-def test_python(code, tmp_path):
-    result = run_python(code, cwd=tmp_path)
+@pytest.mark.parametrize(
+    "page", [each for each in PAGES if "```python" in each.read_text()], ids=lambda p: p.name
+)
+def test_python_prints_what_follows_it(page, tmp_path, monkeypatch, capsys):
+    """A page is one session. A block with no text right after it must print nothing."""
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for code, shown in re.findall(r"(?s)```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", page.read_text()):
+        exec(code, names)
+        assert tuple(capsys.readouterr()) == (shown, ""), code
+
+
+@needs_petsc
+def test_the_readmes_report():
+    readme = (ROOT / "README.md").read_text()
+    ranks, line = re.search(r"scripts/run -n (\d) (.*)", readme).groups()
+    result = run_vempar(*shlex.split(line, comments=True), ranks=int(ranks))
     assert (result.returncode, result.stderr) == (0, "")
-    assert result.stdout
+
+    def steady(report):
+        """Without the times and the memory, and with any residual at the level of rounding alike."""
+        report = re.sub(r"(?m)^(seconds|memory) .*", lambda found: re.sub(r"[\d.,]+", "", found[0]), report)
+        return re.sub(r"residual \d\.\de-1[3-7]", "residual", report)
+
+    assert steady(result.stdout) == steady(re.search(r"(?s)```text\n(.*?)```", readme)[1])
 
 
 @pytest.mark.parametrize("text", blocks("toml"))
 def test_a_problem_file(text, tmp_path):
     (tmp_path / "part.toml").write_text(text)
-    report = solve_json(tmp_path / "part.toml")
+    report = vempar.solve(tmp_path / "part.toml").report
     assert report["fluxes"]["heater"] == pytest.approx(-5)
     assert 20 < report["probes"][0] < 100
 
@@ -39,12 +65,42 @@ def test_a_json_mesh(text):
     )
 
 
-def test_every_key_of_the_report_is_described():
+def test_every_key_of_the_report_is_described(capsys):
     reference = (ROOT / "docs" / "reference.md").read_text()
-    for key, value in solve_json("cube:2", "--condition-number").items():
-        assert f"`{key}" in reference
+    assert main(["solve", "cube:2", "--condition-number", "--json"]) == 0
+    for key, value in json.loads(capsys.readouterr().out).items():
+        assert re.search(f"`{key}[`.]", reference), key
         if isinstance(value, dict) and key != "fluxes":
             assert [name for name in value if f".{name}`" not in reference] == []
+
+
+def test_the_page_of_the_interface_is_whole_and_up_to_date():
+    script = runpy.run_path(ROOT / "scripts" / "make_api.py")
+    assert sorted(name for names in script["SURFACE"].values() for name in names) == vempar.__all__
+    assert script["PAGE"].read_text() == script["page"](), "run scripts/make_api.py"
+
+
+def docstrings_with_examples():
+    names = {"vempar": vempar, "np": np}
+    found = (
+        doctest.DocTestFinder().find(getattr(vempar, name), name, globs=names) for name in vempar.__all__
+    )
+    return [docstring for each in found for docstring in each if docstring.examples]
+
+
+@pytest.mark.parametrize("docstring", docstrings_with_examples(), ids=lambda docstring: docstring.name)
+def test_the_examples_in_a_docstring(docstring):
+    assert doctest.DocTestRunner(verbose=False).run(docstring).failed == 0
+
+
+def test_no_example_on_the_page_of_the_interface_goes_unrun():
+    examples = sum(len(docstring.examples) for docstring in docstrings_with_examples())
+    assert examples == (ROOT / "docs" / "api.md").read_text().count(">>> ")
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in PAGES[1:] if f"](docs/{page.name}) |" not in readme] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
