@@ -2,34 +2,75 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
 from vempar.algebra.equations import Equations
+from vempar.algebra.layouts import Incidence
 from vempar.element.dense import transposed
 from vempar.runtime.arrays import Floats, Ints, Ragged
+from vempar.runtime.compiler import kernels_loaded
 from vempar.space.numbering import Numbering
 
 
-def assemble(equations: Equations, blocks: Iterable[tuple[Ints, Floats]]) -> sparse.csr_array:
-    """This rank's share, over the equations that it holds, from dofs (B, n) and matrices (B or 1, n, n)."""
+class Matrices(Protocol):
+    """B matrices on dofs (B, n)."""
+
+    @property
+    def dofs(self) -> Ints: ...
+
+    def dense(self) -> Floats:
+        """(B or 1, n, n)."""
+
+
+def assemble(equations: Equations, blocks: Sequence[Matrices]) -> sparse.csr_array:
+    """This rank's share of their sum, over the equations that it holds."""
+    if not blocks or not len(equations.dofs):
+        return sparse.csr_array((len(equations.dofs),) * 2)
+    return _fill_pattern(equations, blocks) if kernels_loaded() else _by_products(equations, blocks)
+
+
+def _fill_pattern(equations: Equations, blocks: Sequence[Matrices]) -> sparse.csr_array:
+    """Find the pattern once, and add each batch straight into it."""
+    from vempar.algebra import kernels
+
+    size, tables = len(equations.dofs), [np.sort(equations.index[block.dofs], axis=1) for block in blocks]
+    incidence, starts = Incidence.of(tables, size), np.zeros(size + 1, np.int64)
+    kernels.pattern(incidence, starts, np.zeros(0, np.int32))
+    columns, values = np.empty(starts[-1], np.int32), np.zeros(starts[-1])
+    kernels.pattern(incidence, starts, columns)
+    for block, rows in zip(blocks, tables, strict=True):
+        order = np.argsort(equations.index[block.dofs], axis=1)
+        matrices = np.require(block.dense(), float, ["C", "W"])
+        kernels.add_matrices(
+            starts, columns, values, np.ascontiguousarray(rows), np.ascontiguousarray(order), matrices
+        )
+    return compressed(Ragged(starts, columns), values, size)
+
+
+def _by_products(equations: Equations, blocks: Sequence[Matrices]) -> sparse.csr_array:
+    """Without compiled code, for small systems: stack all rows, and add them by a sparse product."""
     size, rows, columns, values, counts = len(equations.dofs), [], [], [], []
-    for dofs, matrices in blocks:
-        places = equations.index[dofs] % (size + 1)  # what has no equation goes to one more, to be dropped
+    for block in blocks:
+        places = equations.index[block.dofs] % (
+            size + 1
+        )  # what has no equation goes to one more, to be dropped
         shape = *places.shape, places.shape[1]
         rows.append(places.ravel())
         columns.append(np.broadcast_to(places[:, None], shape).ravel())
-        values.append(np.broadcast_to(transposed(matrices), shape).ravel())
+        values.append(np.broadcast_to(transposed(block.dense()), shape).ravel())
         counts.append(np.full(places.size, places.shape[1]))
-    if not rows:
-        return sparse.csr_array((size, size))
     entries = Ragged.from_counts(np.concatenate(counts), np.concatenate(columns))
     stacked = compressed(entries, np.concatenate(values), size + 1)
+    del columns, values
     scatter = compressed(Ragged.from_rows(np.concatenate(rows)[:, None]), np.ones(len(entries)), size + 1)
     # The product adds the rows without sorting, and turning it back sorts them in linear time.
-    return (scatter.T.tocsr()[:size] @ stacked).T.tocsr()[:size]
+    matrix = (scatter.T.tocsr()[:size] @ stacked).T.tocsr()
+    matrix.resize((size, size))
+    return matrix
 
 
 def owned_rows(shares: sparse.csr_array, rows: Numbering, columns: Numbering) -> sparse.csr_array:

@@ -8,24 +8,23 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from vempar.algebra.assembly import owned_rows
+from vempar.algebra.assembly import assemble, compressed, owned_rows
+from vempar.algebra.condensation import Condensation, CondensedBlock
 from vempar.algebra.equations import Equations
-from vempar.element.bases import BASES
-from vempar.element.closed_forms import fitted_planes
-from vempar.element.face_frames import FaceFrames
-from vempar.element.faces import corner_positions, face_batches, face_polynomials
+from vempar.element.faces import corner_positions, face_batches
 from vempar.element.quadrature import lobatto_rule
-from vempar.runtime.arrays import Floats, Ints
+from vempar.runtime.arrays import Floats, Ints, Ragged
+from vempar.space.dofs import PADDING
 from vempar.space.space import VirtualSpace
 
 
 @dataclass(frozen=True, eq=False)
 class CoarseLevel:
-    """The equations of the free vertices, and this rank's own rows of two matrices, with global columns.
+    """The equations of the free vertices.
 
     Attributes:
-        prolongation: P, from the vertices to all equations.
-        matrix: Pᵀ A P.
+        prolongation: P, from the coarse to the fine equations that this rank holds.
+        matrix: Pᵀ A P, in this rank's own rows with global columns.
     """
 
     equations: Equations
@@ -33,29 +32,63 @@ class CoarseLevel:
     matrix: sparse.csr_array
 
     @classmethod
-    def of(cls, fine: Equations, shares: sparse.csr_array) -> CoarseLevel | None:
-        """From this rank's share of A. None if the vertices are all of the equations, or none. Collective."""
-        chosen = fine.index[:-1] >= 0
-        chosen[len(fine.space.mesh.points) :] = False
-        coarse = Equations(fine.space, chosen)
-        if coarse.total in (0, fine.total):
+    def of(cls, fine: Equations, condensation: Condensation) -> CoarseLevel | None:
+        """None if no vertex is free. Collective."""
+        coarse = Equations(fine.space, fine.dofs[fine.dofs < len(fine.space.mesh.points)])
+        if not coarse.total:
             return None
-        P = prolongation(fine, coarse)
-        galerkin = (P.T.tocsr() @ (shares @ P)).T.tocsr()
-        own = sparse.diags_array(fine.space.dofs.owned[fine.dofs].astype(float)) @ P
-        own.sort_indices()
-        return cls(coarse, owned_rows(own, fine, coarse), owned_rows(galerkin, coarse, coarse))
+        extension = extension_of_vertices(fine.space)
+        shares = assemble(coarse, [_OnVertices.of(block, extension) for block in condensation.blocks])
+        return cls(coarse, extension[fine.dofs][:, coarse.dofs], owned_rows(shares, coarse, coarse))
+
+    def own_prolongation(self, fine: Equations) -> sparse.csr_array:
+        """This rank's own rows of P, with global columns. Not collective."""
+        P = self.prolongation[fine.own]
+        return compressed(Ragged(P.indptr, self.equations.numbers[P.indices]), P.data, self.equations.total)
 
 
-def prolongation(fine: Equations, coarse: Equations) -> sparse.csr_array:
-    """Over this rank's equations: vertex values, extended linearly along edges and over faces."""
-    triplets = []
-    for dofs, vertices, weights in _extensions(fine.space):
-        rows, columns = fine.index[dofs][:, :, None], coarse.index[vertices][:, None]
-        kept = (rows >= 0) & (columns >= 0)
-        triplets.append([np.broadcast_to(part, kept.shape)[kept] for part in (weights, rows, columns)])
-    value, row, column = map(np.concatenate, zip(*triplets, strict=True))
-    return sparse.csr_array((value, (row, column)), shape=(len(fine.dofs), len(coarse.dofs)))
+@dataclass(frozen=True, eq=False)
+class _OnVertices:
+    """A block, as it acts on the functions that its vertices ``dofs`` (B, k) extend to."""
+
+    dofs: Ints
+    block: CondensedBlock
+    extension: sparse.csr_array
+
+    @classmethod
+    def of(cls, block: CondensedBlock, extension: sparse.csr_array) -> _OnVertices:
+        at_vertices = ((block.dofs != PADDING) & (block.dofs < extension.shape[1])).any(axis=0)
+        return cls(block.dofs[:, at_vertices], block, extension)
+
+    def dense(self) -> Floats:
+        count = len(self.block.matrices.diagonal)  # cells that share a matrix are translates
+        dofs, vertices, points = self.block.dofs[:count], self.dofs[:count], self.extension.shape[1]
+        rows = self.extension[dofs.ravel()]
+        keys = np.arange(count)[:, None] * (points + 1) + vertices % (points + 1)
+        order, row = np.argsort(keys, axis=None), np.repeat(np.arange(dofs.size), np.diff(rows.indptr))
+        found = order[
+            np.searchsorted(keys.ravel()[order], row // dofs.shape[1] * (points + 1) + rows.indices)
+        ]
+        T = np.zeros((*dofs.shape, vertices.shape[1]))
+        T.reshape(dofs.size, -1)[row, found % vertices.shape[1]] = rows.data
+        return self.block.congruent(T)
+
+
+def extension_of_vertices(space: VirtualSpace) -> sparse.csr_array:
+    """(size + 1, points) vertex values, extended linearly along edges and over faces.
+
+    The last row is empty.
+    """
+    parts = list(_extensions(space))
+    counts = np.zeros(space.dofs.size + 1, np.int64)
+    for dofs, vertices, _ in parts:
+        counts[dofs] = vertices.shape[1]
+    rows = Ragged.from_counts(counts, np.empty(counts.sum(), np.int32))
+    values = np.empty(len(rows.values))
+    for dofs, vertices, weights in parts:
+        places = rows.offsets[dofs][:, :, None] + np.arange(vertices.shape[1])
+        rows.values[places], values[places] = vertices[:, None], weights
+    return compressed(rows, values, len(space.mesh.points))
 
 
 def _extensions(space: VirtualSpace) -> Iterator[tuple[Ints, Ints, Floats]]:
@@ -70,21 +103,8 @@ def _extensions(space: VirtualSpace) -> Iterator[tuple[Ints, Ints, Floats]]:
             space.topology.edges[edges],
             np.column_stack([1 - t, t]),
         )
-        alike = np.flatnonzero(degrees.faces == degree)
+        alike = np.flatnonzero((degrees.faces == degree) & (np.diff(offsets[2]) > 0))
         for places in face_batches(mesh.faces.counts[alike], 1):
             loops = mesh.faces.values[corner_positions(mesh.faces, alike[places])]
-            moments = _moments_of_planes(space, FaceFrames.of(mesh.points, loops), degree)
+            moments = space.family.moments_of_planes(loops, degree)
             yield offsets[2][alike[places], None] + np.arange(moments.shape[1]), loops, moments
-
-
-def _moments_of_planes(space: VirtualSpace, frames: FaceFrames, degree: int) -> Floats:
-    """(B, m, corners) the first m moments of the plane fitted to a face's corners. The others are zero."""
-    planes = fitted_planes(frames).transpose(2, 0, 1)[:, : 1 if degree == 2 else 3]
-    if space.normalized:
-        return planes
-    members = BASES[space.basis].face(face_polynomials(frames, degree - 2 or 1))
-    return (
-        planes
-        if members is None
-        else members[:, :, : planes.shape[1]][:, : degree * (degree - 1) // 2] @ planes
-    )

@@ -1,18 +1,19 @@
 """Eliminate the cell moments, which no other cell shares.
 
-With b for a cell's other dofs and i for its moments, this leaves K_bb - K_bi K_ii⁻¹ K_ib and
-F_b - K_bi K_ii⁻¹ F_i.
+With b for a cell's other dofs, i for its moments and K_ii⁻¹ = Tᵀ T, this leaves K_bb - Z Zᵀ and
+F_b - Z T F_i, where Z = K_bi Tᵀ.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from vempar.algebra.operator import Block, Operator
-from vempar.element.dense import apply, transposed
+from vempar.algebra.operator import Operator
+from vempar.element.dense import apply, invert_lower, transposed
+from vempar.forms.matrices import LocalMatrices
 from vempar.runtime.arrays import Floats, Ints
 from vempar.runtime.stopwatch import stage
 from vempar.space.dofs import add_at
@@ -20,81 +21,110 @@ from vempar.space.dofs import add_at
 
 @dataclass(frozen=True, eq=False)
 class Interior:
-    """The moments of B cells, eliminated.
+    """The i moments of B cells, eliminated.
 
     Attributes:
-        outer, inner: (B, b) and (B, i), the dofs that stay and the moments.
-        matrices: (B or 1, i, i) K_ii.
-        coupling: (B or 1, i, b) K_ii⁻¹ K_ib.
+        dofs: (B, i).
+        root: (B or 1, i, i) T, and coupling: (B or 1, b, i) Z.
+        signs: (B or 1, i) if K_ii is not positive definite, so that its inverse is Tᵀ diag(signs) T.
     """
 
-    outer: Ints
-    inner: Ints
-    matrices: Floats
+    dofs: Ints
+    root: Floats
     coupling: Floats
+    signs: Floats | None
 
     @classmethod
-    def of(cls, block: Block, count: int) -> Interior:
-        """For cells with ``count`` moments, at least one."""
-        rows = block.matrices.last_rows(count)
-        K_ii = rows[:, :, -count:].copy()
-        return cls(block.dofs[:, :-count], block.dofs[:, -count:], K_ii, _solve(K_ii, rows[:, :, :-count]))
+    def of(cls, dofs: Ints, matrices: LocalMatrices) -> Interior:
+        count = dofs.shape[1]
+        rows = matrices.last_rows(count)
+        # Monomial moments differ in size by many orders, which is no reason to lose digits.
+        scale = np.abs(np.einsum("bii->bi", rows[:, :, -count:]))[:, None] ** -0.5
+        root, signs = _inverse_root(transposed(scale) * rows[:, :, -count:] * scale)
+        root *= scale
+        return cls(dofs, root, transposed(rows[:, :, :-count]) @ transposed(root), signs)
 
-    def solve(self, loads: Floats) -> Floats:
-        """K_ii⁻¹ F_i, for loads (B, i)."""
-        if len(self.matrices) == 1:
-            return _solve(self.matrices, loads.T[None])[0].T
-        return _solve(self.matrices, loads[:, :, None])[:, :, 0]
+    def signed(self, vectors: Floats) -> Floats:
+        return vectors if self.signs is None else vectors * self.signs
+
+    def schur_term(self, Z: Floats) -> Floats:
+        """Z Zᵀ, for Z or a transformation (B or 1, m, i) of it."""
+        right = transposed(Z if self.signs is None else Z * self.signs[:, None])
+        return Z * right if Z.shape[2] == 1 else Z @ right
+
+
+@dataclass(frozen=True, eq=False)
+class CondensedBlock:
+    """B cells or faces on the dofs (B, b) that stay, which are the first of those of their matrices."""
+
+    dofs: Ints
+    matrices: LocalMatrices
+    interior: Interior | None = None
+
+    @property
+    def has_low_rank(self) -> bool:
+        """Whether it is a diagonal plus factors alone."""
+        return self.matrices.full is None and (self.interior is None or self.interior.signs is None)
+
+    def dense(self) -> Floats:
+        """(B or 1, b, b)."""
+        with stage("local"):
+            K = self.matrices.dense()
+        if self.interior is None:
+            return K
+        schur, size = self.interior.schur_term(self.interior.coupling), self.dofs.shape[1]
+        return np.subtract(K[:, :size, :size], schur, out=schur)
+
+    def diagonal(self) -> Floats:
+        """(B or 1, b)."""
+        diagonal = self.matrices.diagonal[:, : self.dofs.shape[1]]
+        if self.interior is None:
+            return diagonal
+        return diagonal - self.interior.signed(np.square(self.interior.coupling).swapaxes(0, 1)).sum(axis=2).T
+
+    def congruent(self, T: Floats) -> Floats:
+        """(B or 1, m, m) Tᵀ K T for the condensed K, with T (B or 1, b, m)."""
+        product = self.matrices.congruent(T)
+        if self.interior is None:
+            return product
+        return product - self.interior.schur_term(transposed(T) @ self.interior.coupling)
 
 
 class Condensation:
-    """A symmetric operator with its cells' interiors factored.
-
-    It takes any number of loads, on this rank alone.
-
-    Attributes:
-        interiors: beside ``operator.cells``; None at degree 1.
-    """
+    """A symmetric operator with its cells' interiors factored, for any number of loads. Not collective."""
 
     def __init__(self, operator: Operator) -> None:
-        self.operator = operator
-        self.interiors = [
-            Interior.of(block, batch.interior) if batch.interior else None
-            for block, batch in zip(operator.cells, operator.space.batches, strict=True)
-        ]
-
-    def blocks(self) -> Iterator[tuple[Ints, Floats]]:
-        """The dofs (B, b) and condensed matrices (B or 1, b, b) of all cells and faces."""
-        for block, interior in zip(self.operator.cells, self.interiors, strict=True):
-            with stage("local"):
-                K = block.matrices.dense()
-            if interior is None:
-                yield block.dofs, K
-                continue
-            outer = interior.outer.shape[1]
-            left, right = K[:, :outer, outer:], interior.coupling
-            schur = left * right if right.shape[1] == 1 else left @ right
-            yield interior.outer, np.subtract(K[:, :outer, :outer], schur, out=schur)
-        yield from ((block.dofs, block.matrices.dense()) for block in self.operator.faces)
+        self._owned = operator.space.dofs.owned
+        self.blocks = [CondensedBlock(block.dofs, block.matrices) for block in operator.blocks]
+        for number, (block, batch) in enumerate(zip(operator.cells, operator.space.batches, strict=True)):
+            if batch.interior:
+                outer, inner = np.split(block.dofs, [-batch.interior], axis=1)
+                self.blocks[number] = CondensedBlock(
+                    outer, block.matrices, Interior.of(inner, block.matrices)
+                )
 
     def reduce(self, load: Floats) -> Floats:
         """From a load (size,), this rank's share (size,) of the condensed one."""
-        shares = load * self.operator.space.dofs.owned
-        for interior in filter(None, self.interiors):
-            add_at(shares, interior.outer, -apply(transposed(interior.coupling), load[interior.inner]))
+        shares = load * self._owned
+        for block in self.blocks:
+            if interior := block.interior:
+                inside = interior.signed(apply(interior.root, load[interior.dofs]))
+                add_at(shares, block.dofs, -apply(interior.coupling, inside))
         return shares
 
     def complete(self, values: Floats, load: Floats) -> Floats:
         """Fill in the cell moments of a solution (size,), given its other dofs."""
-        for interior in filter(None, self.interiors):
-            particular = interior.solve(load[interior.inner])
-            values[interior.inner] = particular - apply(interior.coupling, values[interior.outer])
+        for block in self.blocks:
+            if interior := block.interior:
+                inside = apply(interior.root, load[interior.dofs])
+                inside -= apply(transposed(interior.coupling), values[block.dofs])
+                values[interior.dofs] = apply(transposed(interior.root), interior.signed(inside))
         return values
 
 
-def _solve(matrices: Floats, right: Floats) -> Floats:
-    if matrices.shape[1] == 1:
-        return right / matrices
-    # Monomial moments differ in size by many orders, which would mislead the pivoting.
-    scale = np.abs(np.einsum("bii->bi", matrices))[:, :, None] ** -0.5
-    return scale * np.linalg.solve(scale * matrices * transposed(scale), scale * right)
+def _inverse_root(matrices: Floats) -> tuple[Floats, Floats | None]:
+    """T and the signs of `Interior`. The paper's bases lose definiteness to rounding at high degree."""
+    with suppress(np.linalg.LinAlgError):
+        return invert_lower(np.linalg.cholesky(matrices)), None
+    values, vectors = np.linalg.eigh(matrices)
+    return transposed(vectors) * np.abs(values)[:, :, None] ** -0.5, np.sign(values)

@@ -27,10 +27,10 @@ def condition_number(operator: Operator, free: Bools, backend: str) -> float:
     Beyond about 1e16 it says only that the matrix is singular to rounding.
     """
     announce("condition number")
-    equations = Equations(operator.space, free)
+    equations = Equations(operator.space, np.flatnonzero(free))
     if equations.total < 2:
         return 1.0
-    settings = SolverSettings(backend, "direct", PetscOptions())
+    settings = SolverSettings(backend, "direct", "assembled", PetscOptions())
     matrix = settings.open_backend(operator.assembled(equations), equations)
     matrix.use_direct()
 

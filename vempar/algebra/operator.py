@@ -31,6 +31,9 @@ class Block:
     dofs: Ints
     matrices: LocalMatrices
 
+    def dense(self) -> Floats:
+        return self.matrices.dense()
+
 
 class Product(NamedTuple):
     """A block's share in A u, with u split in each cell into its first value and the rest.
@@ -77,7 +80,7 @@ class Operator:
             raise InputError(
                 "to_scipy() needs the whole matrix on one process: on several ranks, use to_petsc()"
             )
-        return self.assembled(Equations(self.space, np.ones(self.space.dofs.size, bool)))
+        return self.assembled(Equations(self.space, np.arange(self.space.dofs.size)))
 
     def to_petsc(self) -> Any:
         """A new PETSc AIJ matrix, whose rows on this rank are its `Space.owned` dofs in their order.
@@ -86,13 +89,12 @@ class Operator:
         """
         from vempar.algebra.petsc_matrices import petsc_matrix
 
-        equations = Equations(self.space, np.ones(self.space.dofs.size, bool))
+        equations = Equations(self.space, np.arange(self.space.dofs.size))
         return petsc_matrix(self.assembled(equations), equations, equations)
 
     def assembled(self, equations: Equations) -> sparse.csr_array:
         """This rank's own rows, with global columns, of the matrix on these equations. Collective."""
-        blocks = ((block.dofs, block.matrices.dense()) for block in self.blocks)
-        return owned_rows(assemble(equations, blocks), equations, equations)
+        return owned_rows(assemble(equations, self.blocks), equations, equations)
 
     @property
     def blocks(self) -> tuple[Block, ...]:

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from scipy import sparse
 
 from vempar.algebra.backend import RELATIVE_TOLERANCE, Outcome
 from vempar.algebra.coarse import CoarseLevel
 from vempar.algebra.equations import Equations
-from vempar.algebra.petsc_matrices import explained, petsc_matrix
+from vempar.algebra.petsc_matrices import check_integer_size, explained, petsc_matrix
 from vempar.algebra.petsc_options import PREFIX, PetscOptions
 from vempar.partition.petsc import load_petsc
 from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError, SolverError
 from vempar.runtime.progress import announce
+
+if TYPE_CHECKING:
+    from vempar.algebra.factored import FactoredMatrix
 
 PETSc = load_petsc()
 _NAMES = {
@@ -25,7 +29,9 @@ _NAMES = {
     "lu": "LU",
     "hypre": "AMG",
     "mg": "the two-level preconditioner",
+    "python": "the two-level preconditioner",
 }
+_COARSE_CYCLES = 2
 _REASON = PETSc.KSP.ConvergedReason
 _PC_FAILED = getattr(_REASON, "DIVERGED_PC_FAILED", None) or _REASON.DIVERGED_PCSETUP_FAILED
 _FAILURES = {
@@ -42,20 +48,42 @@ _MUMPS_MEMORY = (-5, -7, -13, -19)
 _WORKSPACE_MARGINS = (60, 200, 1000)  # ICNTL(14), in per cent of MUMPS's estimate, in the order tried
 
 
+class _Shell:
+    """A function of this rank's own entries, as PETSc's Python matrix or preconditioner."""
+
+    def __init__(self, function: Callable[[Floats], Floats]) -> None:
+        self._function = function
+
+    def apply(self, _owner: Any, argument: Any, result: Any) -> None:
+        result.array[:] = self._function(argument.array_r)
+
+    mult = apply
+
+
 class PetscBackend:
-    """A `Backend` on an AIJ matrix. The user's options override all that is set here.
+    """A `Backend` on an AIJ matrix or on factors. The user's options override all that is set here.
 
     Objects that are dropped without `close` are left to petsc4py, which destroys them at the next `close`.
     """
 
-    def __init__(self, matrix: sparse.csr_array, equations: Equations, options: PetscOptions) -> None:
+    def __init__(
+        self, matrix: sparse.csr_array | FactoredMatrix, equations: Equations, options: PetscOptions
+    ) -> None:
         self._equations, self._options, self._ranks = equations, options, equations.comm.size
         self._comm = equations.comm.mpi or PETSc.COMM_SELF
         self._objects, self._solver = ExitStack(), ExitStack()
         self._defaults: Mapping[str, str] = {}
         self._forced: dict[str, str] = {}
         options.begin()
-        self._matrix = _destroyed_by(self._objects, petsc_matrix(matrix, equations, equations))
+        self._factored = None if isinstance(matrix, sparse.csr_array) else matrix
+        if self._factored:
+            check_integer_size(equations.total, 0)
+            sizes = ((equations.count, equations.total),) * 2
+            self._matrix = PETSc.Mat().createPython(sizes, _Shell(self._factored.multiply), comm=self._comm)
+            self._matrix.setUp()
+        else:
+            self._matrix = petsc_matrix(matrix, equations, equations)
+        _destroyed_by(self._objects, self._matrix)
         self._matrix.setOptionsPrefix(PREFIX)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
@@ -87,6 +115,13 @@ class PetscBackend:
 
     def use_iterative(self, coarse: CoarseLevel | None, strong: bool, most_iterations: int) -> None:
         cg = {"ksp_type": "cg", "ksp_max_it": str(most_iterations)}
+        if self._factored:
+            from vempar.algebra.two_level import TwoLevel
+
+            self._configure(cg | {"pc_type": "python"} | _multigrid_options("mg_coarse_", _COARSE_CYCLES))
+            cycle = TwoLevel(self._factored, coarse, self._coarse_solver(coarse) if coarse else np.copy)
+            self._ksp.pc.setPythonContext(_Shell(cycle))
+            return
         if coarse is None:
             self._configure(cg | _multigrid_options("", cycles=1))
             return
@@ -95,11 +130,11 @@ class PetscBackend:
             cg
             | two_levels
             | _smoother_options(self._ranks, strong)
-            | _multigrid_options("mg_coarse_", cycles=2)
+            | _multigrid_options("mg_coarse_", _COARSE_CYCLES)
         )
         pc = self._ksp.pc
         if pc.getType() == "mg":
-            P = petsc_matrix(coarse.prolongation, self._equations, coarse.equations)
+            P = petsc_matrix(coarse.own_prolongation(self._equations), self._equations, coarse.equations)
             A = petsc_matrix(coarse.matrix, coarse.equations, coarse.equations)
             pc.setMGInterpolation(1, _destroyed_by(self._solver, P))
             pc.getMGCoarseSolve().setOperators(_destroyed_by(self._solver, A))
@@ -123,7 +158,27 @@ class PetscBackend:
     def close(self) -> None:
         self._solver.close()
         self._objects.close()
+        self._factored = None
         PETSc.garbage_cleanup(self._comm)
+
+    def _coarse_solver(self, coarse: CoarseLevel) -> Callable[[Floats], Floats]:
+        """With the same options as the coarse level of PETSc's own multigrid."""
+        matrix = _destroyed_by(self._solver, petsc_matrix(coarse.matrix, coarse.equations, coarse.equations))
+        result, load = (_destroyed_by(self._solver, each) for each in matrix.createVecs())
+        ksp = _destroyed_by(self._solver, PETSc.KSP().create(self._comm))
+        ksp.setOptionsPrefix(f"{PREFIX}mg_coarse_")
+        ksp.setType(PETSc.KSP.Type.PREONLY)
+        ksp.setOperators(matrix)
+        with self._options.in_force(self._defaults, self._forced), explained(InputError, "refused an option"):
+            ksp.setFromOptions()
+            ksp.setUp()
+
+        def solve(residual: Floats) -> Floats:
+            load.array[:] = residual
+            ksp.solve(load, result)
+            return result.array.copy()
+
+        return solve
 
     def _configure(self, defaults: Mapping[str, str]) -> None:
         self._solver.close()
@@ -139,7 +194,9 @@ class PetscBackend:
 
     def _run(self, tolerance: float) -> int:
         """Solve, and return PETSc's reason. Inner solvers read their options only now."""
-        self._ksp.setTolerances(rtol=max(self._tolerance, tolerance))
+        self._ksp.setTolerances(
+            rtol=max(self._tolerance, tolerance) if tolerance > RELATIVE_TOLERANCE else self._tolerance
+        )
         with (
             self._options.in_force(self._defaults, self._forced),
             explained(SolverError, "could not solve the system"),

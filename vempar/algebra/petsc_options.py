@@ -21,6 +21,7 @@ from vempar.runtime.files import check_writable, read_text
 
 PREFIX = "vempar_"
 _TYPES = {"mat_type": ("aij", "seqaij", "mpiaij"), "vec_type": ("standard", "seq", "mpi")}
+_ON_ENTRIES = ("pc_", "mg_levels_", "mat_", "sub_", "ksp_view_mat", "ksp_view_pmat", "ksp_diagonal_scale")
 _REPORTS = ("log_view", "options_left")
 # PETSc acts on these when it ends, and has not marked them as read before.
 _AT_THE_END = ("options_", "log_", "malloc_", "memory_view", "objects_", "citations", "get_total_flops")
@@ -66,6 +67,10 @@ class PetscOptions:
     def choose_the_method(self) -> bool:
         """Whether the user has set PETSc's method or its limit, so that no other may be tried."""
         return any(name.startswith(("ksp_type", "ksp_max_it", "pc_", "mg_")) for name in self.all)
+
+    def needing_entries(self) -> str | None:
+        """The first option, in words, that is about the matrix's entries or a preconditioner made of them."""
+        return next((f"the PETSc option -{name}" for name in self.all if name.startswith(_ON_ENTRIES)), None)
 
     @property
     def tolerance(self) -> float:

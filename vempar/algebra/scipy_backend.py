@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
@@ -11,14 +14,20 @@ from vempar.algebra.coarse import CoarseLevel
 from vempar.runtime.arrays import Floats
 from vempar.runtime.progress import announce
 
+if TYPE_CHECKING:
+    from vempar.algebra.factored import FactoredMatrix
+
 _COARSEST = 500  # unknowns, which AMG solves by a dense inverse in less time than another level takes
 
 
 class ScipyBackend:
-    """A `Backend` on a CSR matrix."""
+    """A `Backend` on a CSR matrix or on factors."""
 
-    def __init__(self, matrix: sparse.csr_array) -> None:
-        self._matrix = matrix
+    def __init__(self, matrix: sparse.csr_array | FactoredMatrix) -> None:
+        self._factored = None if isinstance(matrix, sparse.csr_array) else matrix
+        self._matrix: Any = (
+            _linear(self._factored.multiply, len(self._factored.x)) if self._factored else matrix
+        )
         self._factors: linalg.SuperLU | None = None
         self._preconditioner: linalg.LinearOperator | None = None
         self._method, self._most_iterations = "", 0
@@ -39,6 +48,13 @@ class ScipyBackend:
             return smoothed_aggregation_solver(matrix, smooth=smooth, max_coarse=_COARSEST).aspreconditioner()
 
         A, sweeps, self._most_iterations = self._matrix, 3 if strong else 1, most_iterations
+        self._method = "CG with the two-level preconditioner"
+        if self._factored:
+            from vempar.algebra.two_level import TwoLevel
+
+            cycle = TwoLevel(self._factored, coarse, amg(coarse.matrix).matvec if coarse else np.copy)
+            self._preconditioner = _linear(cycle, A.shape[0])
+            return
         if coarse is None:
             self._method, self._preconditioner = "CG with AMG", amg(A)
             return
@@ -52,8 +68,7 @@ class ScipyBackend:
             gauss_seidel(A, correction, residual, sweeps, sweep="symmetric")
             return correction
 
-        self._method = "CG with the two-level preconditioner"
-        self._preconditioner = linalg.LinearOperator(A.shape, two_level, dtype=float)
+        self._preconditioner = _linear(two_level, A.shape[0])
 
     def solve(self, load: Floats, tolerance: float = 0.0) -> Outcome:
         if self._preconditioner is None:
@@ -88,5 +103,9 @@ class ScipyBackend:
         return Outcome(self._factors.solve(load, "T"), self._method, 1)
 
     def close(self) -> None:
-        self._factors = self._preconditioner = None
+        self._factors = self._preconditioner = self._factored = None
         self._matrix = sparse.csr_array(self._matrix.shape)
+
+
+def _linear(function: Callable[[Floats], Floats], size: int) -> linalg.LinearOperator:
+    return linalg.LinearOperator((size, size), function, dtype=float)

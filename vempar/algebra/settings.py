@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
 from scipy import sparse
 
@@ -17,18 +18,22 @@ from vempar.partition.petsc import load_petsc
 from vempar.runtime import choices
 from vempar.runtime.errors import InputError
 
+if TYPE_CHECKING:
+    from vempar.algebra.factored import FactoredMatrix
+
 
 @dataclass(frozen=True)
 class SolverSettings:
-    """The library ("petsc" or "scipy"), the choice among `choices.SOLVERS`, and the user's PETSc options."""
+    """The library ("petsc" or "scipy"), the choices of solver and operator, and the PETSc options."""
 
     backend: str
     solver: str
+    operator: str
     options: PetscOptions
 
     @classmethod
     def checked(
-        cls, backend: str, solver: str, words: Sequence[str] | str, comm: Communicator
+        cls, backend: str, solver: str, operator: str, words: Sequence[str] | str, comm: Communicator
     ) -> SolverSettings:
         """From a user's values."""
         backend = choices.choose("backend", backend, choices.BACKENDS)
@@ -38,7 +43,12 @@ class SolverSettings:
             backend = "petsc" if needs_petsc or (find_spec("petsc4py") and find_spec("mpi4py")) else "scipy"
         if backend == "scipy" and needs_petsc:
             raise InputError(f"{needs_petsc} need the petsc backend, not scipy")
-        return cls(backend, solver, PetscOptions.read(words) if backend == "petsc" else PetscOptions())
+        options = PetscOptions.read(words) if backend == "petsc" else PetscOptions()
+        operator = choices.choose("operator", operator, choices.OPERATORS)
+        needs_entries = "the direct solver" if solver == "direct" else options.needing_entries()
+        if operator == "factored" and needs_entries:
+            raise InputError(f"{needs_entries} needs the assembled operator, not the factored one")
+        return cls(backend, solver, "assembled" if needs_entries else operator, options)
 
     def load_library(self, comm: Communicator) -> None:
         """Collective."""
@@ -52,8 +62,8 @@ class SolverSettings:
                 f"'parallel' extra ({error}); 'vempar doctor' shows what is there"
             ) from None
 
-    def open_backend(self, matrix: sparse.csr_array, equations: Equations) -> Backend:
-        """For this rank's own rows, with global columns. Collective."""
+    def open_backend(self, matrix: sparse.csr_array | FactoredMatrix, equations: Equations) -> Backend:
+        """For this rank's own rows, with global columns, or for its factors. Collective."""
         if self.backend == "petsc" and equations.total:
             from vempar.algebra.petsc_backend import PetscBackend
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vempar.algebra.acceptance import Judge, Verdict
+from vempar.algebra.backend import RELATIVE_TOLERANCE
 from vempar.algebra.condensation import Condensation
 from vempar.algebra.equations import Equations
 from vempar.algebra.extended import Extended
@@ -36,12 +37,14 @@ class Equilibrium:
     Attributes:
         method: the solver and its preconditioner, in words.
         iterations: those of corrections and of attempts given up included.
-        residual: the true relative one, of the condensed system.
+        tolerance: the relative residual that was asked for.
+        residual: the true one, of the condensed system.
     """
 
     u: Extended
     method: str
     iterations: int
+    tolerance: float
     residual: float
     warnings: list[str]
 
@@ -69,27 +72,43 @@ class ConstrainedSolver:
             chosen = self.free & (np.arange(len(fixed)) < self.space.dofs.skeleton)
             chosen[found.island_pins] = False
             self._judge = Judge(operator, self.free)
-            self.equations = Equations(self.space, chosen)
+            self.equations = Equations.for_sweeps(self.space, chosen)
             self.linear = LinearSolver(self._condensation, self.equations, settings)
 
-    def solve(self, load: Floats, values: Floats) -> Equilibrium:
-        """For a load (size,), and values (size,) that count where dofs are fixed. Raises SolverError."""
+    @property
+    def stops_early(self) -> bool:
+        """Whether a looser tolerance would save work, and is ours to choose."""
+        return not (self.linear.is_direct or self._islands or self.settings.options.tolerance)
+
+    def solve(
+        self, load: Floats, values: Floats, tolerance: float = 0.0, start: Equilibrium | None = None
+    ) -> Equilibrium:
+        """For a load (size,), and values (size,) that count where dofs are fixed. Raises SolverError.
+
+        Args:
+            tolerance: a relative residual that is enough, in place of all the digits there are.
+            start: a looser solution for the same data, to go on from.
+        """
         with stage("solve"), np.errstate(all="ignore"):
             values = np.where(self.fixed, values, 0)
             load = self.floating.balanced(load) if self.floating else load
             scale = self._size_of_solution(load, values)
-            start = self._judge(Extended(values / scale), load / scale)
-            self.linear.iterations = 0
-            verdict, warnings = self._accepted(start, load / scale)
+            initial = self._judge(Extended(values / scale), load / scale)
+            tolerance = max(tolerance, RELATIVE_TOLERANCE)
+            guess = self._judge(start.u.scaled(1 / scale), load / scale) if start else initial
+            self.linear.iterations = start.iterations if start else 0
+            verdict, warnings = self._accepted(
+                guess, load / scale, tolerance, start.tolerance if start else 1
+            )
             u = verdict.u.scaled(scale)
             if self.floating:
                 u, warnings = (
                     u + self.floating.shift_to_zero_mean(u.high),
                     warnings + self.floating.warnings(),
                 )
-            residual = self._condensed_norm(verdict) / (self._condensed_norm(start) or 1)
+            residual = self._condensed_norm(verdict) / (self._condensed_norm(initial) or 1)
             warnings += self.settings.options.finish(self.space.comm)
-        return Equilibrium(u, self.linear.name, self.linear.iterations, residual, warnings)
+        return Equilibrium(u, self.linear.name, self.linear.iterations, tolerance, residual, warnings)
 
     def close(self) -> None:
         """Free the matrix and its factors."""
@@ -100,11 +119,15 @@ class ConstrainedSolver:
         if self.space.comm.size == 1 or error is None or isinstance(error, VemparError):
             self.close()
 
-    def _accepted(self, start: Verdict, load: Floats) -> tuple[Verdict, list[str]]:
+    def _accepted(
+        self, start: Verdict, load: Floats, tolerance: float, reached: float
+    ) -> tuple[Verdict, list[str]]:
+        """From a start that has ``reached`` a relative residual."""
         asked = _PER_TOLERANCE * self.settings.options.tolerance
+        goal = _GOAL if self._islands else max(_GOAL, asked, min(_PER_TOLERANCE * tolerance, _LIMIT / 3))
         while True:
             try:
-                verdict = self._iterate(start, load, _GOAL if self._islands else max(_GOAL, asked))
+                verdict = self._iterate(start, load, goal, tolerance / reached)
                 return verdict, self._reservations(verdict, asked)
             except NotConverged:
                 if not self.linear.strengthen():
@@ -125,12 +148,14 @@ class ConstrainedSolver:
             )
         raise self.linear.failure(verdict.describe())
 
-    def _iterate(self, verdict: Verdict, load: Floats, goal: float) -> Verdict:
+    def _iterate(self, verdict: Verdict, load: Floats, goal: float, tolerance: float) -> Verdict:
         """Solve, and correct by the true residual while that helps. Returns the best that was seen."""
         most, patience = (_MOST_ISLAND_STEPS, _ISLAND_PATIENCE) if self._islands else (_MOST_CORRECTIONS, 1)
         best, mark, idle, previous = verdict, verdict, 0, None
         for count in range(most):
-            step = self._approximate_inverse(verdict.significant, first=count == 0)
+            step = self._approximate_inverse(
+                verdict.significant, _CORRECTION_TOLERANCE if count else tolerance
+            )
             if self._islands:
                 step, previous = self._conjugate(step, verdict.significant, previous)
             verdict = self._judge(verdict.u + step, load)
@@ -140,8 +165,8 @@ class ConstrainedSolver:
                 break
         return best
 
-    def _approximate_inverse(self, residual: Floats, first: bool) -> Floats:
-        tolerance = _ISLAND_TOLERANCE if self._islands else 0.0 if first else _CORRECTION_TOLERANCE
+    def _approximate_inverse(self, residual: Floats, tolerance: float) -> Floats:
+        tolerance = _ISLAND_TOLERANCE if self._islands else tolerance
         unknowns = self.linear.solve(self.equations.restrict(self._condensation.reduce(residual)), tolerance)
         step = self._condensation.complete(self.equations.extend(unknowns), residual)
         return step + self._islands.solve(residual) if self._islands else step

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Literal
 
 import numpy as np
+from scipy import sparse
 
 from vempar.algebra.assembly import assemble, owned_rows
 from vempar.algebra.coarse import CoarseLevel
@@ -12,6 +13,7 @@ from vempar.algebra.condensation import Condensation
 from vempar.algebra.equations import Equations
 from vempar.algebra.settings import SolverSettings
 from vempar.runtime.arrays import Floats
+from vempar.runtime.compiler import load_kernels
 from vempar.runtime.errors import SolverError
 from vempar.runtime.progress import announce
 from vempar.runtime.signals import stop_at_once
@@ -24,7 +26,11 @@ _MEDIUM_SYSTEM = 150_000
 _PATIENCE = 150  # iterations, while there is something else to try: several times the usual count
 _MOST_ITERATIONS = 3000  # when there is not
 
-_Strategy = Literal["direct", "plain", "strong"]
+# The factors are chosen if they have at most this share of the numbers in the cells' matrices. Neighbours
+# share a quarter of those, and an entry takes half as much again for its column.
+_CLEARLY_SMALLER = 0.6
+
+_Strategy = Literal["direct", "factored", "plain", "strong"]
 
 
 class NotConverged(SolverError):
@@ -37,22 +43,19 @@ class LinearSolver:
     Attributes:
         name: the solver and its preconditioner, in words.
         iterations: of all solves so far, those given up included.
-        nonzeros: of the matrix, on all ranks.
+        nonzeros: the numbers that the matrix is stored as, on all ranks.
     """
 
     def __init__(self, condensation: Condensation, equations: Equations, settings: SolverSettings) -> None:
-        self._equations, self._plan = equations, _strategies(equations, settings)
-        with equations.space.working_alone():
-            shares = assemble(equations, condensation.blocks())
-            if not np.isfinite(shares.data).all():
-                raise SolverError(
-                    "the system is not finite: the data are too large, or the method broke down"
-                )
-        with stage("solve"):
-            self._coarse = None if self.is_direct else CoarseLevel.of(equations, shares)
-        shares = owned_rows(shares, equations, equations)
-        self._backend, self._prepared = settings.open_backend(shares, equations), False
-        self.name, self.iterations, self.nonzeros = "none needed", 0, equations.comm.sum(shares.nnz)
+        self._condensation, self._equations, self._settings = condensation, equations, settings
+        self._plan = _strategies(condensation, equations, settings)
+        self._coarse: CoarseLevel | None = None
+        self._open()
+        self.name, self.iterations = "none needed", 0
+
+    @property
+    def operator(self) -> str:
+        return "factored" if self._plan[0] == "factored" else "assembled"
 
     @property
     def is_direct(self) -> bool:
@@ -83,29 +86,89 @@ class LinearSolver:
         """Go on to the next method, if there is one."""
         if len(self._plan) == 1:
             return False
-        self._plan, self._prepared = self._plan[1:], False
+        before, self._plan, self._prepared = self.operator, self._plan[1:], False
+        if self.operator != before:
+            self._backend.close()
+            self._open()
         return True
 
     def close(self) -> None:
         self._backend.close()
         self._coarse = None
 
+    def _open(self) -> None:
+        equations, space = self._equations, self._equations.space
+        matrix: FactoredMatrix | sparse.csr_array
+        with stage("assemble"):
+            if self.operator == "factored":
+                load_kernels(space.comm)
+                from vempar.algebra.factored import FactoredMatrix
+
+                with space.working_alone():
+                    matrix = FactoredMatrix(self._condensation, equations)
+                    _check_finite(matrix.diagonal)
+                stored = matrix.numbers
+            else:
+                with space.working_alone():
+                    matrix = assemble(equations, self._condensation.blocks)
+                    _check_finite(matrix.data)
+                matrix = owned_rows(matrix, equations, equations)
+                stored = matrix.nnz
+            self._backend, self._prepared = self._settings.open_backend(matrix, equations), False
+        self.nonzeros = space.comm.sum(int(stored))
+
     def _prepare(self) -> None:
         announce("factoring" if self.is_direct else "setting up the preconditioner")
         if self.is_direct:
             self._backend.use_direct()
         else:
+            # At degree 1 the vertices are all there is, and AMG takes the matrix itself if it can.
+            if self._coarse is None and (
+                self._equations.space.degrees.highest > 1 or self.operator == "factored"
+            ):
+                self._coarse = CoarseLevel.of(self._equations, self._condensation)
             limit = _PATIENCE if len(self._plan) > 1 else _MOST_ITERATIONS
             self._backend.use_iterative(self._coarse, self._plan[0] == "strong", limit)
         self._prepared = True
 
 
-def _strategies(equations: Equations, settings: SolverSettings) -> list[_Strategy]:
+def _strategies(
+    condensation: Condensation, equations: Equations, settings: SolverSettings
+) -> list[_Strategy]:
     """In the order in which to try them."""
     choice, total = settings.solver, equations.total
+    if settings.operator == "factored" and total:
+        return ["factored"]
     limit = _SMALL_SYSTEM if equations.space.normalized else _MEDIUM_SYSTEM
     if choice == "direct" or (choice == "auto" and total <= limit):
         return ["direct"]
+    first: _Strategy = (
+        "factored" if settings.operator == "auto" and _factors_pay(condensation, equations) else "plain"
+    )
     if settings.options.choose_the_method:
-        return ["plain"]
-    return ["plain", "direct" if choice == "auto" and total <= _MEDIUM_SYSTEM else "strong"]
+        return [first]
+    return [first, "direct" if choice == "auto" and total <= _MEDIUM_SYSTEM else "strong"]
+
+
+def _factors_pay(condensation: Condensation, equations: Equations) -> bool:
+    sizes = np.zeros(2)
+    for block in condensation.blocks:
+        rank = sum(2 * U.shape[1] for U, _ in block.matrices.factors) + (
+            block.interior.dofs.shape[1] if block.interior else 0
+        )
+        sizes += block.dofs.size * np.array(
+            [rank if block.has_low_rank else block.dofs.shape[1], block.dofs.shape[1]]
+        )
+    factors, entries = equations.comm.sum(sizes)
+    space = equations.space
+    return bool(
+        space.is_large
+        and space.degrees.highest > 1
+        and equations.total
+        and factors <= _CLEARLY_SMALLER * entries
+    )
+
+
+def _check_finite(values: Floats) -> None:
+    if not np.isfinite([values.min(initial=0), values.max(initial=0)]).all():
+        raise SolverError("the system is not finite: the data are too large, or the method broke down")

@@ -15,6 +15,7 @@ _NAMES = (
     "exact",
     "quadrature_degree",
     "solver",
+    "operator",
     "backend",
     "partitioner",
     "seed",
@@ -51,6 +52,11 @@ def add_method_arguments(parser: argparse.ArgumentParser) -> None:
         help="of the rules for data and errors (default: follows the degree)",
     )
     add("--solver", choices=choices.SOLVERS, help="auto, the default, is direct for small systems")
+    add(
+        "--operator",
+        choices=choices.OPERATORS,
+        help="how the matrix is stored; auto, the default, takes the smaller",
+    )
     add("--backend", choices=choices.BACKENDS, help="auto, the default, is PETSc where it is installed")
     options.add_partitioner(parser, default=None)
     options.add_seed(parser, default=None)

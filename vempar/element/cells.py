@@ -9,12 +9,12 @@ import numpy as np
 from vempar.element import monomials
 from vempar.element.bases import Moments
 from vempar.element.cell_frames import CellFrames
-from vempar.element.dense import transposed
+from vempar.element.dense import by_dof, transposed
 from vempar.element.face_table import FaceTable
 from vempar.element.polyhedra import Polyhedra
 from vempar.element.polynomials import PolynomialBasis, centre, orthonormalize
 from vempar.element.projectors import MomentChange, project_energy
-from vempar.runtime.arrays import Floats
+from vempar.runtime.arrays import Bools, Floats
 
 
 class CellElements:
@@ -53,8 +53,23 @@ class CellElements:
 
         self.change = MomentChange.of(moments(self.basis), self.basis.size(2))
         self._face_changes = None if table.changes is None else table.changes[:, rows]
-        self.projector = self.for_chosen_dofs(self.energy.projector)
+        self.projector = by_dof(self.for_chosen_dofs(self.energy.projector))
         self.D = transposed(self._change_moments(transposed(self.energy.D), to_dofs=True))
+
+    @property
+    def centroid(self) -> Floats:
+        """(3, B)."""
+        return self.frames.centroid
+
+    @property
+    def real(self) -> Bools:
+        """(B, n) false for the dofs that only pad."""
+        return self.layout.real
+
+    @property
+    def G(self) -> Floats:
+        """(B, N, N) the mean of ∇q · ∇q'."""
+        return self.energy.G
 
     @cached_property
     def gradient_projector(self) -> Floats:

@@ -17,6 +17,11 @@ def transposed(matrices: Floats) -> Floats:
     return matrices.swapaxes(-1, -2)
 
 
+def by_dof(operators: Floats) -> Floats:
+    """The same (batch, rows, dofs), with each dof's column in one piece of memory, as sweeps read them."""
+    return operators if transposed(operators).flags.c_contiguous else transposed(transposed(operators).copy())
+
+
 def apply(matrices: Floats, vectors: Floats) -> Floats:
     """Matrices (batch or 1, m, n) times vectors (batch, n)."""
     if len(matrices) == 1:

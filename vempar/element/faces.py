@@ -30,12 +30,14 @@ class FaceElements:
 
     Attributes:
         projector: (B, M, dofs), the L2 projector onto degree p, for dofs whose moments are against q.
+        moments: how many of the dofs are moments.
         change: to the dofs of the chosen basis.
     """
 
     frames: FaceFrames
     basis: PolynomialBasis
     projector: Floats
+    moments: int
     change: MomentChange | None
 
     @classmethod
@@ -56,19 +58,21 @@ class FaceElements:
         average = np.tile(is_corner, edge_degrees.shape[1]) / edge_degrees.shape[1]
         energy = project_energy(basis, flux.swapaxes(0, 1), [values.swapaxes(0, 1)], average)
         change = MomentChange.of(moments(basis), basis.size(2))
-        return cls(frames, basis, l2_projector(energy.projector, basis.size(2), change), change)
+        return cls(
+            frames, basis, l2_projector(energy.projector, basis.size(2), change), basis.size(2), change
+        )
 
     def l2_projector(self) -> Floats:
         """(B, M, dofs) for the dofs of the chosen basis."""
         if self.change is None:
             return self.projector
-        nodes = self.projector.shape[2] - self.basis.size(2)
+        nodes = self.projector.shape[2] - self.moments
         on_moments = self.projector[:, :, nodes:] @ self.change.from_dofs
         return np.concatenate([self.projector[:, :, :nodes], on_moments], axis=2)
 
     def moment_dofs(self, coefficients: Floats) -> Floats:
-        """(B, size(2)) the moment dofs of polynomials with coefficients (B, M) in q."""
-        low = coefficients[:, : self.basis.size(2)]
+        """(B, moments) the moment dofs of polynomials with coefficients (B, M) in q."""
+        low = coefficients[:, : self.moments]
         return low if self.change is None else apply(self.change.to_dofs, low)
 
     def rule(self, degree: int) -> tuple[Floats, Floats, Floats]:

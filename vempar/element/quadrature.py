@@ -44,6 +44,19 @@ def lobatto_rule(degree: int) -> tuple[Floats, Floats]:
     return points, 1 / (degree * (degree + 1) * legendre**2)
 
 
+@cache
+def simplex_rule(corners: int, degree: int) -> tuple[Floats, Floats]:
+    """Barycentric points (corners, Q) and the weights (Q,) of the mean: a cone over the simplex before it."""
+    if corners == 1:
+        return np.ones((1, 1)), np.ones(1)
+    (base, base_weights), (t, weights) = (
+        simplex_rule(corners - 1, degree),
+        _gauss_jacobi(degree // 2 + 1, 0, corners - 2),
+    )
+    points = np.vstack([np.kron(base, t), np.tile(1 - t, base.shape[1])])
+    return points, np.kron(base_weights, weights)
+
+
 def lobatto_nodes(degrees: Ints) -> tuple[Floats, Floats]:
     """The Lobatto rules, less their last point, on edges of these degrees (...).
 
@@ -139,6 +152,16 @@ class ConeRule:
         return cls(
             on_patches(corners, degree), _patch_weights(jacobians, degree), *radial_rule(degree // 2 + 1, 3)
         )
+
+    @classmethod
+    def on_tetrahedra(cls, corners: Floats, degree: int) -> ConeRule:
+        """From corners (3, B, 4) about any apex. It has a quarter of the points, all at a radius of 1."""
+        (points, weights), (a, b, c) = (
+            simplex_rule(4, degree),
+            np.moveaxis(corners[..., 1:] - corners[..., :1], 2, 0),
+        )
+        volumes = np.abs(dot(a, cross(b, c))) / 6
+        return cls(corners @ points, volumes[:, None] * weights, np.ones(1), np.ones(1))
 
     @cached_property
     def weights(self) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 
 from vempar.element.dense import apply, transposed
 from vempar.element.integrals import weighted_gram
+from vempar.element.simplices import Tetrahedra
 from vempar.forms.coefficient import Coefficient, distinct_values
 from vempar.forms.matrices import LocalMatrices
 from vempar.forms.stabilizations import Scales, Stabilization
@@ -38,10 +39,13 @@ def diffusion(cells: Cells, K: Coefficient) -> tuple[LocalMatrices, Floats]:
     A scalar K that is constant in the cell takes ∇Π∇ for Π⁰∇, as in the paper. Any other would lose order.
     """
     batch = cells.batch
+    if not K.varies and isinstance(cells.elements, Tetrahedra):
+        values = distinct_values(K, batch.cells)
+        return LocalMatrices(full=cells.elements.stiffness(values)), _mean(values) * batch.diameter
     if not K.varies and not K.tensor:
         k, P = distinct_values(K, batch.cells), batch.projector
-        G = (k * batch.volume)[:, None, None] * cells.elements.energy.G
-        return LocalMatrices.pairing(P, G @ P), k * batch.diameter
+        G = (k * batch.volume)[:, None, None] * cells.elements.G
+        return LocalMatrices.pairing(P, transposed(transposed(P) @ G)), k * batch.diameter
     E = cells.elements.gradient_projector
     flux, mean = _varying_flux(cells, K, E) if K.varies else _constant_flux(batch, K, E)
     rows = -1, 3 * E.shape[2], E.shape[3]
@@ -55,7 +59,7 @@ def reaction(cells: Cells, c: Coefficient) -> tuple[LocalMatrices, Floats]:
         H = cells.quadrature.gram(c.at(batch.cells, cells.points))
     else:
         H = distinct_values(c, batch.cells)[:, None, None] * batch.gram()
-    scale = np.abs(H[:, 0, 0]) / cells.elements.layout.real.sum(axis=1)
+    scale = np.abs(H[:, 0, 0]) / cells.elements.real.sum(axis=1)
     return LocalMatrices.pairing(P, H @ P, of_one=apply(transposed(P), H[:, 0])), scale
 
 
@@ -63,13 +67,15 @@ def stabilization(
     cells: Cells, consistency: LocalMatrices, scale: Floats, weigh: Stabilization
 ) -> LocalMatrices:
     """(I - D Π)ᵀ W (I - D Π): the weighted squares of the dofs of u - Π∇u. It is W plus a low rank."""
+    if isinstance(cells.elements, Tetrahedra):  # whose functions are their own projections
+        return LocalMatrices()
     layout, P, D = cells.elements.layout, cells.batch.projector, cells.elements.D
     interior = np.arange(layout.starts[4]) >= layout.starts[3]
     W = weigh(Scales(cells.degree, scale[:, None], consistency.diagonal, interior)) * layout.real
-    DW = transposed(D) * W[:, None]
-    V = (0.5 * (DW @ D)) @ P
-    V -= DW
-    return LocalMatrices(weights=W, factors=((P, V),))
+    WD = np.multiply(D, W[:, :, None], order="C")
+    V = transposed(P) @ (0.5 * (transposed(D) @ WD))
+    V -= WD
+    return LocalMatrices(weights=W, factors=((P, transposed(V)),))
 
 
 def source(batch: CellBatch, f: Coefficient, rule_degree: int) -> Floats:
@@ -80,10 +86,15 @@ def source(batch: CellBatch, f: Coefficient, rule_degree: int) -> Floats:
     return batch.test(rule.moments(f.at(batch.cells, rule.points)))
 
 
+def _mean(K: Floats) -> Floats:
+    """(B,) over all directions, of scalars (B,) or tensors (3, 3, B)."""
+    return K if K.ndim == 1 else np.trace(K) / 3
+
+
 def _constant_flux(batch: CellBatch, K: Coefficient, E: Floats) -> tuple[Floats, Floats]:
     """The integrals of q K Π⁰∇φ, in the order of E (B, 3, members of q, n), and the mean (B,) of tr K / 3."""
     tensors = distinct_values(K, batch.cells)
-    return (tensors * batch.volume).transpose(2, 0, 1) @ E.reshape(len(E), 3, -1), np.trace(tensors) / 3
+    return (tensors * batch.volume).transpose(2, 0, 1) @ E.reshape(len(E), 3, -1), _mean(tensors)
 
 
 def _varying_flux(cells: Cells, K: Coefficient, E: Floats) -> tuple[Floats, Floats]:

@@ -19,7 +19,7 @@ _ROUNDING = 1e-11
 
 def matrices(cells: Cells, form: Callable[[Cells], Floats], one: Floats) -> LocalMatrices:
     """Of a bilinear form, in a space in which the constant 1 has the dofs ``one`` (size,)."""
-    real = cells.elements.layout.real
+    real = cells.elements.real
     full = _checked(cells, form, 2) * (real[:, :, None] & real[:, None])
     of_one = apply(full, one[cells.batch.dofs])
     of_one *= np.abs(of_one).max(axis=1, keepdims=True) > _ROUNDING * np.abs(full).max(axis=(1, 2))[:, None]
@@ -28,7 +28,7 @@ def matrices(cells: Cells, form: Callable[[Cells], Floats], one: Floats) -> Loca
 
 def loads(cells: Cells, form: Callable[[Cells], Floats]) -> Floats:
     """(B, n) of a linear form."""
-    return _checked(cells, form, 1) * cells.elements.layout.real
+    return _checked(cells, form, 1) * cells.elements.real
 
 
 def _checked(cells: Cells, form: Callable[[Cells], Floats], rank: int) -> Floats:
@@ -40,5 +40,5 @@ def _checked(cells: Cells, form: Callable[[Cells], Floats], rank: int) -> Floats
             f"{(count, *[size] * rank)}, but returned {result.dtype} of shape {result.shape}"
         )
     for cell in cells.indices[~np.isfinite(result).reshape(count, -1).all(axis=1)][:1]:
-        raise InputError(f"the form {name} is not finite in cell {cells.batch.mesh.cell_ids[cell]}")
+        raise InputError(f"the form {name} is not finite in cell {cells.batch.family.mesh.cell_ids[cell]}")
     return result.astype(float, copy=False)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
 
-from vempar.element.dense import apply, transposed
+from vempar.element.dense import apply, by_dof, transposed
 from vempar.runtime.arrays import Floats
 
 # From this rank on, copying half of a symmetric product is cheaper than computing it.
@@ -80,6 +80,15 @@ class LocalMatrices:
             terms.append(self.weights[:, -count:, None] * np.eye(count, size, size - count))
         return reduce(np.add, terms)
 
+    def congruent(self, T: Floats) -> Floats:
+        """(B, m, m) Tᵀ K T, where T (B, at most n, m) is zero in any further rows."""
+        size = T.shape[1]
+        halves = [transposed(U[:, :, :size] @ T) @ (V[:, :, :size] @ T) for U, V in self.factors]
+        terms = [half + transposed(half) for half in halves]
+        terms += [] if self.full is None else [transposed(T) @ (self.full[:, :size, :size] @ T)]
+        terms += [] if self.weights is None else [transposed(T) @ (self.weights[:, :size, None] * T)]
+        return reduce(np.add, terms)
+
     def dense(self) -> Floats:
         """(B, n, n). Do not write to the result."""
         terms = [_symmetric_product(self.factors)] if self.factors else []
@@ -96,7 +105,7 @@ class LocalMatrices:
             return self
         size, count = self.factors[0][0].shape[2], max(len(V) for _, V in self.factors)
         if self.full is None and sum(U.size + V.size for U, V in self.factors) < count * size**2:
-            return self
+            return replace(self, factors=tuple((by_dof(U), by_dof(V)) for U, V in self.factors))
         return LocalMatrices(full=self.dense(), of_one=self.of_one)
 
 

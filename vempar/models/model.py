@@ -54,6 +54,7 @@ class Model:
         stabilization: str | Stabilization = "balanced",
         quadrature_degree: int | None = None,
         solver: str = "auto",
+        operator: str = "auto",
         backend: str = "auto",
         petsc_options: Sequence[str] | str = (),
         partitioner: str = "geometric",
@@ -66,7 +67,7 @@ class Model:
         with comm.agree():
             self.problem = _chosen_problem(problem, exact)
             name, self._weigh = choose_stabilization(stabilization)
-            self._settings = SolverSettings.checked(backend, solver, petsc_options, comm)
+            self._settings = SolverSettings.checked(backend, solver, operator, petsc_options, comm)
         self._settings.load_library(comm)
         self._wants_condition, self._wants_best = condition_number, best_approximation
         self._names = {"mesh": str(mesh) if isinstance(mesh, str | PathLike) else None, "stabilization": name}

@@ -29,6 +29,7 @@ def describe_space(space: Space) -> dict[str, Any]:
         "ranks": comm.size,
         "degree": space.degrees.highest,
         "lowest_degree": space.degrees.lowest,
+        "element": space.family.name,
         "basis": space.basis,
         "quadrature_degree": space.rules.degree,
         "partition": {"partitioner": space.partitioner, **asdict(space.balance)},
@@ -41,6 +42,7 @@ def describe_solve(solver: ConstrainedSolver, found: Equilibrium, bytes_sent: in
     return {
         "unknowns": equations.total,
         "nonzeros": solver.linear.nonzeros,
+        "operator": solver.linear.operator,
         "backend": solver.settings.backend,
         "solver": {"method": found.method, "iterations": found.iterations, "residual": found.residual},
         "communication": {

@@ -5,17 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from vempar.algebra.settings import SolverSettings
 from vempar.algebra.solver import ConstrainedSolver, Equilibrium
 from vempar.forms.stabilizations import Stabilization
 from vempar.models import terms
+from vempar.models.accuracy import solve_far_enough
 from vempar.parts.function import Function
 from vempar.problem import BoundProblem
 from vempar.results.fluxes import boundary_fluxes
 from vempar.results.supply import refuse_imbalance, unresolved_data
-from vempar.runtime.errors import SolverError
 from vempar.runtime.stopwatch import stage
 from vempar.space.space import VirtualSpace
 
@@ -53,12 +51,9 @@ class SteadyModel:
             if floating:
                 refuse_imbalance(space, problem, floating, load)
 
-        found = self.solver.solve(load, values)
-        if space.comm.any(not np.isfinite(found.u.high).all()):
-            raise SolverError("the solution is not finite: the data are too large, or the method broke down")
+        u, found = solve_far_enough(self.solver, load, values)
 
         with stage("errors"):
-            u = Function(space, found.u.high)
             forces, energy = self.stiffness.action(found.u)
             numbers = {
                 "integral": u.integral(),

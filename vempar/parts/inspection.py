@@ -21,6 +21,7 @@ from vempar.partition import SerialCommunicator
 from vempar.problem.coefficients import bind_diffusion
 from vempar.runtime import choices
 from vempar.runtime.arrays import Floats
+from vempar.space.families import Polyhedral
 from vempar.space.space import VirtualSpace
 
 
@@ -80,9 +81,10 @@ def cell_matrices(
         mesh = load_mesh(mesh, comm=SerialCommunicator())
     index = choices.whole_number("the cell", cell, 0, len(mesh.cells) - 1)
     mesh = replace(select_cells(mesh, np.array([index])), comm=SerialCommunicator())
-    space = VirtualSpace(mesh, np.array([degree]), basis)
-    cells = space.whole_cell(0)
-    elements, l2_projector = cells.elements, cells.batch.l2_projector()[0]
+    space, only = VirtualSpace(mesh, np.array([degree]), basis, choose_family=Polyhedral), np.array([0])
+    elements = space.family.general_builder(only, degree, closed_form=False)(only)
+    cells = space.with_elements(only, elements)
+    l2_projector = cells.batch.l2_projector()[0]
 
     members = BASES[space.basis].cell(elements.basis)
     members = np.eye(elements.basis.size())[None] if members is None else members

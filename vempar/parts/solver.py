@@ -45,6 +45,7 @@ class Solver:
         fixed: ArrayLike = (),
         *,
         solver: str = "auto",
+        operator: str = "auto",
         backend: str = "auto",
         petsc_options: Sequence[str] | str = (),
     ) -> None:
@@ -54,7 +55,7 @@ class Solver:
         if not space.comm.any(len(A.cells) > 0):
             raise InputError("a Solver needs an operator with a term over the cells")
         with space.comm.agree():
-            settings = SolverSettings.checked(backend, solver, petsc_options, space.comm)
+            settings = SolverSettings.checked(backend, solver, operator, petsc_options, space.comm)
             _refuse_asymmetry(A)
             flags = self._flags(fixed)
         settings.load_library(space.comm)

@@ -26,6 +26,7 @@ _OPTIONS: dict[str, type] = {
     "basis": str,
     "stabilization": str,
     "solver": str,
+    "operator": str,
     "quadrature_degree": int,
     "partitioner": str,
     "seed": int,

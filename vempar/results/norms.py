@@ -64,7 +64,7 @@ def best_errors(u: VirtualFunction, exact: Exact) -> Errors:
             misses = batch.whitening @ misses / batch.volume[:, None, None]
             moments = np.array([rule.monomial_moments(misses[:, k])[:, :lower] for k in range(3)])
             against = np.einsum("akc,kbc->ba", monomials.derivatives(3, batch.degree), moments, optimize=True)
-            inverse = np.linalg.inv(cells.elements.energy.G[:, 1:, 1:])
+            inverse = np.linalg.inv(cells.elements.G[:, 1:, 1:])
             in_h1[batch.cells, :size] += apply(
                 transposed(batch.C[:, 1:]), apply(inverse, apply(batch.C[:, 1:], against))
             )

@@ -14,6 +14,7 @@ MAX_QUADRATURE_DEGREE = 60
 BASES = ("normalized", "standard", "orthogonal", "hybrid")
 STABILIZATIONS = ("balanced", "dofi-dofi", "d-recipe", "boundary-d-recipe")
 SOLVERS = ("auto", "direct", "iterative")
+OPERATORS = ("auto", "assembled", "factored")
 BACKENDS = ("auto", "petsc", "scipy")
 PARTITIONERS = ("geometric", "graph")
 

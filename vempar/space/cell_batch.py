@@ -7,21 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from vempar.element.cells import CellElements
 from vempar.element.dense import apply, transposed
 from vempar.element.integrals import MonomialSampler, weighted_gram
-from vempar.element.monomials import dimension
 from vempar.element.projectors import MomentChange, l2_projection
-from vempar.mesh.mesh import Mesh
 from vempar.runtime.arrays import Floats, Ints
-from vempar.space.polyhedra import cone_rule
+from vempar.space.families import Elements, Polyhedral
 
 
 @dataclass(frozen=True, eq=False)
 class CellBatch:
     """What lasts of B cells with n dofs and N polynomials q: enough for loads and for a function's values.
 
-    Translates share one shape. The arrays marked S have a first axis of 1 for them, and else of B.
+    Translates share one shape. The arrays marked S have a first axis of 1 where all cells agree, else of B.
 
     Attributes:
         cells: (B,), and models: (S,) the cells whose shapes were computed.
@@ -33,7 +30,7 @@ class CellBatch:
         change: to the cell moments of the chosen basis.
     """
 
-    mesh: Mesh
+    family: Polyhedral
     degree: int
     cells: Ints
     models: Ints
@@ -48,9 +45,9 @@ class CellBatch:
     projector: Floats
     change: MomentChange | None
 
-    @property
+    @cached_property
     def interior(self) -> int:
-        return dimension(3, self.degree - 2)
+        return self.family.dofs_per_entity(self.degree)[3]
 
     def l2_projector(self) -> Floats:
         """(S, N, n) the L2 projection Π⁰φ of each basis function."""
@@ -92,7 +89,7 @@ class Quadrature:
 
     def __init__(self, batch: CellBatch, degree: int) -> None:
         self._batch = batch
-        self._rule = cone_rule(batch.mesh, batch.models, batch.model_centroid, degree)
+        self._rule = batch.family.rule(batch.models, batch.model_centroid, degree)
 
     @cached_property
     def _sampler(self) -> MonomialSampler:
@@ -139,7 +136,7 @@ class Cells:
         indices: (B,) their places among this rank's cells, as for ``mesh.cell_data``.
     """
 
-    def __init__(self, batch: CellBatch, elements: CellElements, rule_degree: int) -> None:
+    def __init__(self, batch: CellBatch, elements: Elements, rule_degree: int) -> None:
         self.batch, self.elements, self._rule_degree = batch, elements, rule_degree
         self.degree, self.indices = batch.degree, batch.cells
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vempar.element.faces import corner_positions
-from vempar.element.layout import CellLayout, dofs_per_entity, edge_nodes
+from vempar.element.layout import edge_nodes
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
 from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
@@ -33,7 +34,13 @@ class Dofs:
         owned: (size,) whether this rank is the one that owns the dof.
     """
 
-    def __init__(self, mesh: Mesh, topology: Topology, degrees: Degrees) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        topology: Topology,
+        degrees: Degrees,
+        dofs_per_entity: Callable[[Ints], tuple[Any, ...]],
+    ) -> None:
         self._mesh, self._topology, self._degrees = mesh, topology, degrees
         widths = [np.ones(len(mesh.points), np.int64)] + [
             dofs_per_entity(each)[kind]
@@ -104,13 +111,13 @@ class Dofs:
             found[Ragged(offsets, offsets[:0]).positions(chosen).values] = 1
         return self.sum(found.astype(np.int64)) > 0
 
-    def of_cells(self, entities: list[Ints], layout: CellLayout) -> Ints:
-        """(B, n) in the layout's order, from the cells' vertices, edges, faces and selves, each (B, most)."""
+    def of_cells(self, entities: list[Ints], widths: Sequence[int], real: Bools) -> Ints:
+        """(B, n), from the cells' vertices, edges, faces and selves (B, most), as in `CellLayout`."""
         blocks = [
             (offsets[chosen][:, :, None] + np.arange(width)).reshape(len(chosen), -1)
-            for offsets, chosen, width in zip(self.offsets, entities, layout.widths, strict=True)
+            for offsets, chosen, width in zip(self.offsets, entities, widths, strict=True)
         ]
-        return np.where(layout.real, np.hstack(blocks), PADDING).astype(np.int32)
+        return np.where(real, np.hstack(blocks), PADDING).astype(np.int32)
 
     def of_faces(self, faces: Ints) -> Ints:
         """(B, n) in the order of `FaceElements`, for faces that are alike in corners and degree."""

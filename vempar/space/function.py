@@ -12,10 +12,8 @@ from vempar.element.dense import apply, transposed
 from vempar.element.integrals import MonomialSampler
 from vempar.element.monomials import dimension
 from vempar.runtime.arrays import Floats, Ints
-from vempar.space.polyhedra import cone_rule
 from vempar.space.polynomial import PiecewisePolynomial
 from vempar.space.rules import Rule
-from vempar.space.schedule import rule_sizes
 from vempar.space.space import VirtualSpace
 
 _ARRAYS_AT_POINTS = 6  # that a pass over the cells holds at once: the points, and a gradient
@@ -65,9 +63,9 @@ def sample_cells(
     """All cells in batches (B,), with a rule's points (3, B, Q) and the monomials of ``frames``."""
     for schedule in space.schedules:
         degree, built = rule(schedule.degree), None
-        cost = _ARRAYS_AT_POINTS * rule_sizes(space.mesh, degree)
+        cost = _ARRAYS_AT_POINTS * space.family.rule_sizes(degree)
         for models, cells in schedule.runs(cost, cost):
             if models is not built:
-                cones, built = cone_rule(space.mesh, models, frames.centroid[models].T, degree), models
+                cones, built = space.family.rule(models, frames.centroid[models].T, degree), models
                 sampler = MonomialSampler(cones, frames.whitening[models], schedule.degree)
             yield cells, cones.points(frames.centroid[cells].T), sampler

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vempar.element.quadrature import patch_counts, points_per_patch
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
 from vempar.partition import locality_order
@@ -66,11 +65,6 @@ def plan_schedules(mesh: Mesh, topology: Topology, degrees: Degrees, sizes: Ints
         groups = np.split(grouped, np.flatnonzero(np.diff(labels[grouped])) + 1) if len(grouped) else []
         schedules.append(Schedule(degree, single, groups))
     return schedules
-
-
-def rule_sizes(mesh: Mesh, rule_degree: int) -> Ints:
-    """(cells,) the number of points of a `ConeRule`."""
-    return mesh.cells.sum(patch_counts(mesh.faces)[mesh.cells.values]) * points_per_patch(rule_degree)
 
 
 def anchors(mesh: Mesh, topology: Topology, cells: Ints) -> Floats:

@@ -11,9 +11,11 @@ from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
 from vempar.partition.memory import host_memory
 from vempar.runtime.arrays import Floats, Ints
+from vempar.runtime.choices import BASES
 from vempar.runtime.errors import InputError
 from vempar.space.degrees import Degrees
 from vempar.space.dofs import Dofs
+from vempar.space.families import choose_family
 
 _BYTES_AT_START = 120e6  # Python with its libraries
 _BYTES_PER_ENTRY = 12  # a value and its column
@@ -55,7 +57,10 @@ def memory_needed(mesh: Mesh, degree: Ints | int) -> float:
 def estimate_size(mesh: Mesh, degree: int) -> tuple[int, int]:
     """The dofs, and roughly the bytes on all ranks together. Collective."""
     topology = Topology(mesh)
-    dofs = Dofs(mesh, topology, Degrees.of(mesh, topology, np.full(len(mesh.cells), degree))).total()
+    degrees = Degrees.of(mesh, topology, np.full(len(mesh.cells), degree))
+    dofs = Dofs(
+        mesh, topology, degrees, choose_family(mesh, topology, degrees, BASES[0]).dofs_per_entity
+    ).total()
     return dofs, int(mesh.comm.sum(memory_needed(mesh, degree) + _BYTES_AT_START))
 
 

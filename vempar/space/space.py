@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
 
-from vempar.element.bases import BASES
-from vempar.element.cells import CellElements
-from vempar.element.face_frames import FaceFrames
-from vempar.element.face_table import FaceTable
-from vempar.element.faces import FaceElements, corner_positions, face_batches
+from vempar.element.faces import corner_positions, face_batches
 from vempar.mesh.geometry import bounding_box
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
 from vempar.runtime import choices
 from vempar.runtime.arrays import Floats, Ints
+from vempar.runtime.compiler import load_kernels
 from vempar.runtime.errors import InputError, SolverError
 from vempar.runtime.stopwatch import stage
 from vempar.space.cell_batch import CellBatch, Cells
 from vempar.space.degrees import Degrees
 from vempar.space.dofs import Dofs
 from vempar.space.face_batch import FaceBatch
+from vempar.space.families import Elements, Polyhedral, choose_family
 from vempar.space.locate import CellLocator
-from vempar.space.polyhedra import lay_out, polyhedra
 from vempar.space.rules import Rules
-from vempar.space.schedule import Schedule, anchors, plan_schedules, rule_sizes
+from vempar.space.schedule import Schedule, anchors, plan_schedules
 
 _ENTRIES_PER_FACE = 300  # its geometry, which at low degree outweighs the matrices
+_WORTH_COMPILING = 5_000_000  # entries of cell matrices on a rank, which repay the time to load Numba
 _CACHE_BYTES = 500e6  # for whole elements, which are kept once a second form has needed them
 _BYTES_PER_PROJECTOR_ENTRY = 80  # an element holds about ten arrays of its projector's size
 
@@ -41,6 +39,7 @@ class VirtualSpace:
         cell_degrees: (cells,).
         basis: of the moments, one of `choices.BASES`.
         quadrature_degree: replaces the default `Rules`.
+        choose_family: gives the kind of element.
     """
 
     def __init__(
@@ -49,6 +48,7 @@ class VirtualSpace:
         cell_degrees: Ints,
         basis: str = choices.BASES[0],
         quadrature_degree: int | None = None,
+        choose_family: Callable[[Mesh, Topology, Degrees, str], Polyhedral] = choose_family,
     ) -> None:
         self.mesh, self.comm, self.basis = mesh, mesh.comm, choices.choose("basis", basis, choices.BASES)
         self.topology = Topology(mesh)
@@ -56,14 +56,20 @@ class VirtualSpace:
         if self.degrees.mixed and not self.normalized:
             raise InputError(f"the {self.basis} basis needs one degree throughout: use the normalized basis")
         self.rules = Rules.checked(quadrature_degree, self.degrees.highest)
-        self.dofs = Dofs(mesh, self.topology, self.degrees)
+        self.family = choose_family(mesh, self.topology, self.degrees, self.basis)
+        self.dofs = Dofs(mesh, self.topology, self.degrees, self.family.dofs_per_entity)
+        self.is_large = (
+            self.comm.sum(int(np.square(self.cell_sizes).sum())) > _WORTH_COMPILING * self.comm.size
+        )
+        if self.is_large:
+            load_kernels(self.comm)
         self._box = bounding_box(mesh)
         self.forget_elements()
 
     def forget_elements(self) -> None:
         """Free all that is kept of the elements. They are built again if they are needed."""
         self._batches: list[CellBatch] | None = None
-        self._elements: list[CellElements] | None = None
+        self._elements: list[Elements] | None = None
         self._face_batches: dict[bytes, list[FaceBatch]] = {}
 
     @property
@@ -120,16 +126,13 @@ class VirtualSpace:
         for batch, elements in zip(self._batches, built, strict=True):
             yield Cells(batch, elements, self.rules.data(batch.degree))
 
-    def whole_cell(self, cell: int) -> Cells:
-        """One cell by itself, without closed forms, so that its basis is orthonormal in full."""
-        cells, faces = np.array([cell]), np.sort(self.mesh.cells[cell])
-        table = self._face_table(faces, int(self.degrees.cells[cell]), closed_form=False)
-        elements = self._elements_of(cells, table, np.searchsorted(faces, np.arange(len(self.mesh.faces))))
-        return Cells(self._lasting(cells, cells, elements), elements, self.rules.data(table.degree))
+    def with_elements(self, cells: Ints, elements: Elements) -> Cells:
+        """These cells (B,), whose elements were built elsewhere, as the argument of a form."""
+        return Cells(self._lasting(cells, cells, elements), elements, self.rules.data(elements.basis.degree))
 
     def face_batches(self, faces: Ints) -> Iterator[FaceBatch]:
         """These faces once."""
-        mesh, topology, moments = self.mesh, self.topology, BASES[self.basis].face
+        mesh, topology = self.mesh, self.topology
         for places in face_batches(mesh.faces.counts[faces], self.degrees.faces[faces]):
             alike = faces[places]
             corners = corner_positions(mesh.faces, alike)
@@ -137,7 +140,6 @@ class VirtualSpace:
                 mesh.faces.values[corners],
                 self.degrees.edges[topology.face_edges.values[corners]],
             )
-            frames, degree = FaceFrames.of(mesh.points, loops), int(self.degrees.faces[alike[0]])
             yield FaceBatch(
                 alike,
                 topology.face_cells[alike],
@@ -145,7 +147,7 @@ class VirtualSpace:
                 self.dofs.of_faces(alike),
                 mesh.points[loops].transpose(2, 0, 1),
                 edge_degrees,
-                FaceElements.build(frames, degree, edge_degrees, moments),
+                self.family.face_elements(loops, int(self.degrees.faces[alike[0]]), edge_degrees),
             )
 
     def boundary_batches(self, faces: Ints) -> list[FaceBatch]:
@@ -156,20 +158,6 @@ class VirtualSpace:
                 self._face_batches.clear()
             self._face_batches[key] = list(self.face_batches(faces))
         return self._face_batches[key]
-
-    def _face_table(self, faces: Ints, degree: int, closed_form: bool) -> FaceTable:
-        """Of these faces, for cells of this degree, by closed forms if they are wanted and apply."""
-        corners = self.mesh.faces.positions(faces)
-        edge_degrees = self.degrees.edges[self.topology.face_edges.values[corners.values]]
-        return FaceTable(
-            self.mesh.points,
-            corners.with_values(self.mesh.faces.values[corners.values]),
-            self.degrees.faces[faces],
-            edge_degrees,
-            degree,
-            BASES[self.basis].face,
-            closed_form and edge_degrees.max() == degree,
-        )
 
     def _first_pass(self) -> Iterator[Cells]:
         batches = []
@@ -190,37 +178,27 @@ class VirtualSpace:
                 one[batch.dofs[:, -batch.interior :]] = batch.change.to_dofs[:, :, 0]
         return one
 
-    def _build(self) -> Iterator[tuple[Ints, Ints, CellElements]]:
+    def _build(self) -> Iterator[tuple[Ints, Ints, Elements]]:
         """The pairs of `Schedule.runs`, with their elements."""
         mesh, matrices = self.mesh, self.cell_sizes**2
         for schedule in self.schedules:
-            needed = np.zeros(len(mesh.faces), bool)
-            needed[mesh.cells.take(schedule.models()).values] = True
-            closed_form = schedule.degree <= (2 if self.normalized else 1)
-            table, rows = (
-                self._face_table(np.flatnonzero(needed), schedule.degree, closed_form),
-                np.cumsum(needed) - 1,
-            )
-            data, built = 3 * rule_sizes(mesh, self.rules.data(schedule.degree)), None
+            build, built = self.family.builder(schedule.models(), schedule.degree), None
+            data = 3 * self.family.rule_sizes(self.rules.data(schedule.degree))
             costs = matrices + data + _ENTRIES_PER_FACE * mesh.cells.counts, matrices // 8 + data
             for models, cells in schedule.runs(*costs):
                 if models is not built:
-                    elements, built = self._elements_of(models, table, rows), models
+                    elements, built = build(models), models
                 yield models, cells, elements
 
-    def _elements_of(self, cells: Ints, table: FaceTable, table_rows: Ints) -> CellElements:
-        shapes = polyhedra(self.mesh, self.topology, *lay_out(self.topology, self.degrees, cells), table_rows)
-        return CellElements(shapes, table, BASES[self.basis].cell)
-
-    def _lasting(self, models: Ints, cells: Ints, elements: CellElements) -> CellBatch:
-        basis, centroid = elements.basis, elements.frames.centroid
+    def _lasting(self, models: Ints, cells: Ints, elements: Elements) -> CellBatch:
+        basis, centroid = elements.basis, elements.centroid
         shifts = anchors(self.mesh, self.topology, cells) - anchors(self.mesh, self.topology, models)
         return CellBatch(
-            mesh=self.mesh,
+            family=self.family,
             degree=basis.degree,
             cells=cells,
             models=models,
-            dofs=self.dofs.of_cells(*lay_out(self.topology, self.degrees, cells)),
+            dofs=self.family.cell_dofs(self.dofs, cells),
             centroid=centroid + shifts.T,
             model_centroid=centroid,
             volume=basis.measure,

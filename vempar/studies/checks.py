@@ -33,7 +33,9 @@ def checked_settings(cases: list[Case], settings: Settings, comm: Communicator) 
             choose_stabilization(case.variant.stabilization)
         for exact in dict.fromkeys(case.exact for case in cases):
             read_exact(exact)
-        solver = SolverSettings.checked(settings.backend, settings.solver, settings.petsc_options, comm)
+        solver = SolverSettings.checked(
+            settings.backend, settings.solver, "auto", settings.petsc_options, comm
+        )
     return replace(settings, backend=solver.backend)
 
 

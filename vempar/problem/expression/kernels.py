@@ -1,0 +1,42 @@
+"""Sines and cosines that the processor takes several at a time. NumPy before 2.3 takes them one by one."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from vempar.runtime.arrays import Floats
+from vempar.runtime.compiler import compiled
+
+# π / 2 in three parts, of which the first two have 33 bits, so that their products with a count of quarter
+# turns below 2^20 are exact.
+_FIRST = math.floor(math.pi * 2**31) / 2**32
+_SECOND = math.floor((math.pi / 2 - _FIRST + math.cos(math.pi / 2)) * 2**65) / 2**65
+_THIRD = (math.pi / 2 - _FIRST - _SECOND) + math.cos(math.pi / 2)  # the cosine is what math.pi / 2 lacks
+_LARGEST = 1e6
+# Taylor's series in r², highest first. For |r| up to π / 4, the next terms are below 1e-17.
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, 0, -1))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, 0, -1))
+
+
+@compiled("float64[::1](float64[::1], int64)", fastmath={"contract"})
+def shifted_sine(angles: Floats, quarter_turns: int) -> Floats:
+    """sin(angle + quarter_turns π / 2), for 0 or 1 of them, to the last bit or two."""
+    values, beyond = np.empty(len(angles)), 0
+    for i in range(len(angles)):
+        within = abs(angles[i]) <= _LARGEST
+        beyond += not within
+        angle = angles[i] if within else 0.0
+        turns = np.rint(angle * (2 / math.pi))
+        r = ((angle - turns * _FIRST) - turns * _SECOND) - turns * _THIRD
+        square, sine, cosine = r * r, 0.0, 0.0
+        for k in range(len(_SINE)):
+            sine, cosine = (sine + _SINE[k]) * square, (cosine + _COSINE[k]) * square
+        quadrant = np.int32(turns) + quarter_turns
+        value = 1 + cosine if quadrant & 1 else r + r * sine
+        values[i] = -value if quadrant & 2 else value
+    for i in range(len(angles) if beyond else 0):
+        if not abs(angles[i]) <= _LARGEST:
+            values[i] = np.cos(angles[i]) if quarter_turns else np.sin(angles[i])
+    return values
