@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 from vempar.algebra.coarse import CoarseLevel
 from vempar.runtime.arrays import Floats
 
 # Low enough that the solver stays out of a patch test's error.
 RELATIVE_TOLERANCE = 1e-13
+
+# On each rank's own rows: Gauss-Seidel, something stronger for stretched cells, or their exact factors.
+Smoother = Literal["plain", "strong", "exact"]
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,8 @@ class Backend(Protocol):
     def use_direct(self) -> None:
         """Let `solve` factor the matrix."""
 
-    def use_iterative(self, coarse: CoarseLevel | None, strong: bool, most_iterations: int) -> None:
-        """Let `solve` run CG, with the two-level preconditioner, or with AMG if there is no coarse level.
-
-        The ``strong`` smoother costs more, and is for stretched cells.
-        """
+    def use_iterative(self, coarse: CoarseLevel | None, smoother: Smoother, most_iterations: int) -> None:
+        """Let `solve` run CG, with the two-level preconditioner, or with AMG if there is no coarse level."""
 
     def solve(self, load: Floats, tolerance: float = 0.0) -> Outcome:
         """To the usual relative residual, or to a looser ``tolerance``."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 from scipy import sparse
@@ -38,7 +39,9 @@ class CoarseLevel:
         if not coarse.total:
             return None
         extension = extension_of_vertices(fine.space)
-        shares = assemble(coarse, [_OnVertices.of(block, extension) for block in condensation.blocks])
+        shapes = [len(batch.projector) for batch in fine.space.batches]
+        pairs = zip_longest(condensation.blocks, shapes)
+        shares = assemble(coarse, [_OnVertices.of(block, extension, count) for block, count in pairs])
         return cls(coarse, extension[fine.dofs][:, coarse.dofs], owned_rows(shares, coarse, coarse))
 
     def own_prolongation(self, fine: Equations) -> sparse.csr_array:
@@ -49,19 +52,24 @@ class CoarseLevel:
 
 @dataclass(frozen=True, eq=False)
 class _OnVertices:
-    """A block, as it acts on the functions that its vertices ``dofs`` (B, k) extend to."""
+    """A block, as it acts on the functions that its vertices ``dofs`` (B, k) extend to.
+
+    Attributes:
+        shapes: 1 if the cells share their projectors, and so the way in which they extend.
+    """
 
     dofs: Ints
     block: CondensedBlock
     extension: sparse.csr_array
+    shapes: int | None
 
     @classmethod
-    def of(cls, block: CondensedBlock, extension: sparse.csr_array) -> _OnVertices:
+    def of(cls, block: CondensedBlock, extension: sparse.csr_array, shapes: int | None) -> _OnVertices:
         at_vertices = ((block.dofs != PADDING) & (block.dofs < extension.shape[1])).any(axis=0)
-        return cls(block.dofs[:, at_vertices], block, extension)
+        return cls(block.dofs[:, at_vertices], block, extension, shapes)
 
     def dense(self) -> Floats:
-        count = len(self.block.matrices.diagonal)  # cells that share a matrix are translates
+        count = self.shapes or len(self.dofs)
         dofs, vertices, points = self.block.dofs[:count], self.dofs[:count], self.extension.shape[1]
         rows = self.extension[dofs.ravel()]
         keys = np.arange(count)[:, None] * (points + 1) + vertices % (points + 1)
@@ -106,5 +114,5 @@ def _extensions(space: VirtualSpace) -> Iterator[tuple[Ints, Ints, Floats]]:
         alike = np.flatnonzero((degrees.faces == degree) & (np.diff(offsets[2]) > 0))
         for places in face_batches(mesh.faces.counts[alike], 1):
             loops = mesh.faces.values[corner_positions(mesh.faces, alike[places])]
-            moments = space.family.moments_of_planes(loops, degree)
+            moments = space.family.dofs_of_planes(loops, degree)
             yield offsets[2][alike[places], None] + np.arange(moments.shape[1]), loops, moments

@@ -44,7 +44,9 @@ class FactoredMatrix:
             if block.matrices.weights is not None:
                 add_at(weights, table, block.matrices.weights[:, : table.shape[1]])
             add_at(diagonal, table, block.diagonal())
-            terms: list[tuple[Floats, Floats | None]] = [(transposed(U), transposed(V)) for U, V in block.matrices.factors]
+            terms: list[tuple[Floats, Floats | None]] = [
+                (transposed(U), transposed(V)) for U, V in block.matrices.factors
+            ]
             terms += [] if block.interior is None else [(block.interior.coupling, None)]
             panels.append(
                 np.stack([self._panels(*term, len(table)) for term in terms], axis=1).reshape(-1, 4)

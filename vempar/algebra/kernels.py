@@ -10,40 +10,21 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import njit, types
-from numba.extending import intrinsic
 
+from vempar.algebra.intrinsics import add_multiple, dot, prefetch
 from vempar.algebra.layouts import Factors, Incidence
 from vempar.runtime.arrays import Floats, Ints
 from vempar.runtime.compiler import compiled
 
 _AHEAD = 6  # rows fetched before they are needed: about the memory's latency over the time for one
+_CACHE_LINE = 64
 _DOUBLES, _SHORTS, _LONGS = types.float64[::1], types.int32[::1], types.int64[::1]
 _INCIDENCE = types.NamedTuple((_LONGS, _SHORTS, _LONGS, _SHORTS, _SHORTS), Incidence)
 _FACTORS = types.NamedTuple((_INCIDENCE, _LONGS, types.int64[:, ::1], _LONGS, _SHORTS, _DOUBLES), Factors)
-_SUMS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}}  # which lets a sum go through the vector units
+# Reference counts on the arrays would cost more than the sums. Code without them cannot allocate.
+_SUMS: dict[str, Any] = {"_nrt": False}
 _inline = njit(inline="always", error_model="numpy", **_SUMS)
-
-
-@intrinsic
-def _doubles_at(_context: Any, address: Any) -> Any:
-    pointer = types.CPointer(types.float64)
-    return pointer(address), lambda context, builder, _, values: builder.inttoptr(
-        values[0], context.get_value_type(pointer)
-    )
-
-
-@intrinsic
-def _prefetch(_context: Any, address: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
-        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
-        for_reading, to_keep, data = word(0), word(3), word(1)
-        function = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
-        builder.call(function, [builder.inttoptr(values[0], byte), for_reading, to_keep, data])
-
-    return types.void(address), generate
 
 
 @_inline
@@ -51,15 +32,12 @@ def _product(f: Factors, cell: int, place: int, z: Floats) -> float:
     """One row of a cell's terms times x."""
     total = 0.0
     for panel in range(f.first_panel[cell], f.first_panel[cell + 1]):
-        width, at = f.panels[panel, 2], z.ctypes.data + 8 * f.panels[panel, 3]
-        u, ux = _doubles_at(f.panels[panel, 0] + 8 * width * place), _doubles_at(at)
-        if f.panels[panel, 1]:
-            v, vx = _doubles_at(f.panels[panel, 1] + 8 * width * place), _doubles_at(at + 8 * width)
-            for k in range(width):
-                total += u[k] * vx[k] + v[k] * ux[k]
+        U, V, width, ux = f.panels[panel, 0], f.panels[panel, 1], f.panels[panel, 2], _start(f, panel, z)
+        row = 8 * width * place
+        if V:
+            total += dot(U + row, ux + 8 * width, width) + dot(V + row, ux, width)
         else:
-            for k in range(width):
-                total -= u[k] * ux[k]
+            total -= dot(U + row, ux, width)
     return total
 
 
@@ -67,12 +45,15 @@ def _product(f: Factors, cell: int, place: int, z: Floats) -> float:
 def _update(f: Factors, cell: int, place: int, change: float, z: Floats) -> None:
     """Keep a cell's z in step with a change of one entry of x."""
     for panel in range(f.first_panel[cell], f.first_panel[cell + 1]):
-        width = f.panels[panel, 2]
-        for side in range(2 if f.panels[panel, 1] else 1):
-            row = _doubles_at(f.panels[panel, side] + 8 * width * place)
-            target = _doubles_at(z.ctypes.data + 8 * (f.panels[panel, 3] + side * width))
-            for k in range(width):
-                target[k] += change * row[k]
+        U, V, width, ux = f.panels[panel, 0], f.panels[panel, 1], f.panels[panel, 2], _start(f, panel, z)
+        add_multiple(ux, change, U + 8 * width * place, width)
+        if V:
+            add_multiple(ux + 8 * width, change, V + 8 * width * place, width)
+
+
+@_inline
+def _start(f: Factors, panel: int, z: Floats) -> int:
+    return int(np.int64(z.ctypes.data)) + 8 * f.panels[panel, 3]
 
 
 @_inline
@@ -80,10 +61,10 @@ def _fetch(f: Factors, entry: int) -> None:
     entry = min(max(entry, 0), len(f.incidence.cells) - 1)
     cell, place = f.incidence.cells[entry], f.incidence.places[entry]
     for panel in range(f.first_panel[cell], f.first_panel[cell + 1]):
-        size = 8 * f.panels[panel, 2]
-        for side in range(2 if f.panels[panel, 1] else 1):
-            for offset in range(0, size + 56, 64):
-                _prefetch(f.panels[panel, side] + size * place + offset)
+        U, V, size = f.panels[panel, 0], f.panels[panel, 1], 8 * f.panels[panel, 2]
+        for offset in range(size * place, size * place + size + _CACHE_LINE - 8, _CACHE_LINE):
+            prefetch(U + offset)
+            prefetch((V or U) + offset)
 
 
 @_inline

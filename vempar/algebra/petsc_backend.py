@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from vempar.algebra.backend import RELATIVE_TOLERANCE, Outcome
+from vempar.algebra.backend import RELATIVE_TOLERANCE, Outcome, Smoother
 from vempar.algebra.coarse import CoarseLevel
 from vempar.algebra.equations import Equations
 from vempar.algebra.petsc_matrices import check_integer_size, explained, petsc_matrix
@@ -31,7 +31,6 @@ _NAMES = {
     "mg": "the two-level preconditioner",
     "python": "the two-level preconditioner",
 }
-_COARSE_CYCLES = 2
 _REASON = PETSc.KSP.ConvergedReason
 _PC_FAILED = getattr(_REASON, "DIVERGED_PC_FAILED", None) or _REASON.DIVERGED_PCSETUP_FAILED
 _FAILURES = {
@@ -113,24 +112,21 @@ class PetscBackend:
             options = {"pc_type": "redundant", "redundant_pc_type": "lu"}
         self._configure({"ksp_type": "preonly", **options})
 
-    def use_iterative(self, coarse: CoarseLevel | None, strong: bool, most_iterations: int) -> None:
+    def use_iterative(self, coarse: CoarseLevel | None, smoother: Smoother, most_iterations: int) -> None:
         cg = {"ksp_type": "cg", "ksp_max_it": str(most_iterations)}
         if self._factored:
             from vempar.algebra.two_level import TwoLevel
 
-            self._configure(cg | {"pc_type": "python"} | _multigrid_options("mg_coarse_", _COARSE_CYCLES))
+            self._configure(cg | {"pc_type": "python"} | _multigrid_options("mg_coarse_"))
             cycle = TwoLevel(self._factored, coarse, self._coarse_solver(coarse) if coarse else np.copy)
             self._ksp.pc.setPythonContext(_Shell(cycle))
             return
         if coarse is None:
-            self._configure(cg | _multigrid_options("", cycles=1))
+            self._configure(cg | _multigrid_options(""))
             return
         two_levels = {"pc_type": "mg", "pc_mg_levels": "2"}
         self._configure(
-            cg
-            | two_levels
-            | _smoother_options(self._ranks, strong)
-            | _multigrid_options("mg_coarse_", _COARSE_CYCLES)
+            cg | two_levels | _smoother_options(self._ranks, smoother) | _multigrid_options("mg_coarse_")
         )
         pc = self._ksp.pc
         if pc.getType() == "mg":
@@ -221,31 +217,32 @@ class PetscBackend:
         return f"{_NAMES.get(method, method)} with {_NAMES.get(preconditioner, preconditioner)}"
 
 
-def _smoother_options(ranks: int, strong: bool) -> dict[str, str]:
-    """One symmetric SOR sweep on each rank's own rows, or their incomplete Cholesky factors.
+def _smoother_options(ranks: int, smoother: Smoother) -> dict[str, str]:
+    """One symmetric SOR sweep on each rank's own rows, or their Cholesky factors, incomplete or exact.
 
     A sweep can overshoot by a factor of as many ranks as meet in a cell. Beyond 2 the preconditioner would
     not be positive definite, so Chebyshev's method estimates the factor and damps the sweep.
     """
     options = {"ksp_type": "richardson", "ksp_max_it": "1", "pc_type": "sor"}
-    if strong:  # the ordering follows chains of thin cells, along which the factors are then nearly exact
-        options |= {"pc_type": "bjacobi", "sub_pc_type": "icc", "sub_pc_factor_mat_ordering_type": "rcm"}
-    if strong or ranks > 2:
+    if smoother != "plain":  # the ordering follows chains of thin cells, along which little is then dropped
+        factors = "cholesky" if smoother == "exact" else "icc"
+        options |= {"pc_type": "bjacobi", "sub_pc_type": factors, "sub_pc_factor_mat_ordering_type": "rcm"}
+    if smoother == "strong" or ranks > 2:
         options |= {"ksp_type": "chebyshev", "ksp_chebyshev_esteig": "0,0.1,0,1.1", "esteig_ksp_type": "cg"}
     return {f"mg_levels_{name}": value for name, value in options.items()}
 
 
-def _multigrid_options(prefix: str, cycles: int) -> dict[str, str]:
-    """Algebraic multigrid: BoomerAMG, or one cycle of GAMG where PETSc has no hypre."""
+def _multigrid_options(prefix: str) -> dict[str, str]:
+    """Algebraic multigrid: one cycle of BoomerAMG, or of GAMG where PETSc has no hypre."""
     options = {"pc_type": "gamg"}
     if PETSc.Sys.hasExternalPackage("hypre"):
         options = {
             "pc_type": "hypre",
-            "pc_hypre_boomeramg_max_iter": str(cycles),
             "pc_hypre_boomeramg_coarsen_type": "HMIS",
             "pc_hypre_boomeramg_interp_type": "ext+i",
             "pc_hypre_boomeramg_P_max": "4",
-            "pc_hypre_boomeramg_strong_threshold": "0.5",
+            "pc_hypre_boomeramg_strong_threshold": "0.25",
+            "pc_hypre_boomeramg_no_CF": "true",
             # V-cycles lose a third of their effect for each tenfold growth of a Voronoi mesh. A W-cycle
             # visits each level twice as often as the last, so the slow coarsening of thin cells is cut short.
             "pc_hypre_boomeramg_cycle_type": "W",

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from vempar.algebra.backend import RELATIVE_TOLERANCE, Outcome
+from vempar.algebra.backend import RELATIVE_TOLERANCE, Outcome, Smoother
 from vempar.algebra.coarse import CoarseLevel
 from vempar.runtime.arrays import Floats
 from vempar.runtime.progress import announce
@@ -38,7 +38,7 @@ class ScipyBackend:
     def use_direct(self) -> None:
         self._method, self._preconditioner = "SuperLU", None
 
-    def use_iterative(self, coarse: CoarseLevel | None, strong: bool, most_iterations: int) -> None:
+    def use_iterative(self, coarse: CoarseLevel | None, smoother: Smoother, most_iterations: int) -> None:
         from pyamg import smoothed_aggregation_solver
         from pyamg.relaxation.relaxation import gauss_seidel
 
@@ -47,13 +47,19 @@ class ScipyBackend:
             smooth = "jacobi", {"weighting": "local"}  # the default draws on NumPy's global random state
             return smoothed_aggregation_solver(matrix, smooth=smooth, max_coarse=_COARSEST).aspreconditioner()
 
-        A, sweeps, self._most_iterations = self._matrix, 3 if strong else 1, most_iterations
+        A, sweeps, self._most_iterations = self._matrix, 3 if smoother == "strong" else 1, most_iterations
         self._method = "CG with the two-level preconditioner"
         if self._factored:
             from vempar.algebra.two_level import TwoLevel
 
             cycle = TwoLevel(self._factored, coarse, amg(coarse.matrix).matvec if coarse else np.copy)
             self._preconditioner = _linear(cycle, A.shape[0])
+            return
+        if smoother == "exact":  # on one process that leaves nothing for a coarse level to do
+            self._method, self._preconditioner = (
+                "CG with SuperLU",
+                _linear(lambda load: self._solve_directly(load).values, A.shape[0]),
+            )
             return
         if coarse is None:
             self._method, self._preconditioner = "CG with AMG", amg(A)

@@ -24,7 +24,8 @@ _GOAL = 1e-10  # for a `Verdict`: a sound solve meets it at once, and any other 
 _LIMIT = 1e-7  # beyond which a result is not returned: a tenth of the 1e-6 that is promised
 _WARNED_OF = 1e-6
 _PER_TOLERANCE = 1e3  # a verdict may be this much above the relative residual that the user asked of PETSc
-_CORRECTION_TOLERANCE = 1e-6  # two corrections then gain all the digits there are
+_CORRECTION_TOLERANCE = 1e-6  # at the tightest: two corrections then gain all the digits there are
+_OVERSHOOT = 30  # a correction aims this far beyond the goal, since its norm is not the verdict's
 _MOST_CORRECTIONS = 12
 # With islands, the corrections are the steps of flexible CG, whose residual does not fall at every step.
 _ISLAND_TOLERANCE, _ISLAND_PATIENCE, _MOST_ISLAND_STEPS = 1e-4, 100, 3000
@@ -153,9 +154,9 @@ class ConstrainedSolver:
         most, patience = (_MOST_ISLAND_STEPS, _ISLAND_PATIENCE) if self._islands else (_MOST_CORRECTIONS, 1)
         best, mark, idle, previous = verdict, verdict, 0, None
         for count in range(most):
-            step = self._approximate_inverse(
-                verdict.significant, _CORRECTION_TOLERANCE if count else tolerance
-            )
+            if count:
+                tolerance = max(goal / verdict.defect / _OVERSHOOT, _CORRECTION_TOLERANCE)
+            step = self._approximate_inverse(verdict.significant, tolerance)
             if self._islands:
                 step, previous = self._conjugate(step, verdict.significant, previous)
             verdict = self._judge(verdict.u + step, load)

@@ -8,10 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from vempar.algebra.assembly import assemble, owned_rows
+from vempar.algebra.backend import Smoother
 from vempar.algebra.coarse import CoarseLevel
 from vempar.algebra.condensation import Condensation
 from vempar.algebra.equations import Equations
 from vempar.algebra.settings import SolverSettings
+from vempar.algebra.smoothing import has_thin_band, is_stretched
 from vempar.runtime.arrays import Floats
 from vempar.runtime.compiler import load_kernels
 from vempar.runtime.errors import SolverError
@@ -50,6 +52,7 @@ class LinearSolver:
         self._condensation, self._equations, self._settings = condensation, equations, settings
         self._plan = _strategies(condensation, equations, settings)
         self._coarse: CoarseLevel | None = None
+        self._exact_is_cheap = False
         self._open()
         self.name, self.iterations = "none needed", 0
 
@@ -87,7 +90,7 @@ class LinearSolver:
         if len(self._plan) == 1:
             return False
         before, self._plan, self._prepared = self.operator, self._plan[1:], False
-        if self.operator != before:
+        if self.operator != before or self._plan[0] == "strong":
             self._backend.close()
             self._open()
         return True
@@ -101,7 +104,8 @@ class LinearSolver:
         matrix: FactoredMatrix | sparse.csr_array
         with stage("assemble"):
             if self.operator == "factored":
-                load_kernels(space.comm)
+                with stage("kernels"):
+                    load_kernels(space.comm)
                 from vempar.algebra.factored import FactoredMatrix
 
                 with space.working_alone():
@@ -114,8 +118,12 @@ class LinearSolver:
                     _check_finite(matrix.data)
                 matrix = owned_rows(matrix, equations, equations)
                 stored = matrix.nnz
+                self._exact_is_cheap = self._plan[0] == "strong" and has_thin_band(matrix, equations)
             self._backend, self._prepared = self._settings.open_backend(matrix, equations), False
         self.nonzeros = space.comm.sum(int(stored))
+
+    def _smoother(self) -> Smoother:
+        return "plain" if self._plan[0] != "strong" else "exact" if self._exact_is_cheap else "strong"
 
     def _prepare(self) -> None:
         announce("factoring" if self.is_direct else "setting up the preconditioner")
@@ -128,7 +136,7 @@ class LinearSolver:
             ):
                 self._coarse = CoarseLevel.of(self._equations, self._condensation)
             limit = _PATIENCE if len(self._plan) > 1 else _MOST_ITERATIONS
-            self._backend.use_iterative(self._coarse, self._plan[0] == "strong", limit)
+            self._backend.use_iterative(self._coarse, self._smoother(), limit)
         self._prepared = True
 
 
@@ -142,12 +150,15 @@ def _strategies(
     limit = _SMALL_SYSTEM if equations.space.normalized else _MEDIUM_SYSTEM
     if choice == "direct" or (choice == "auto" and total <= limit):
         return ["direct"]
-    first: _Strategy = (
-        "factored" if settings.operator == "auto" and _factors_pay(condensation, equations) else "plain"
-    )
+    first: _Strategy = "plain"
+    if settings.operator == "auto" and _factors_pay(condensation, equations):
+        first = "factored"
+    elif not settings.options.choose_the_method and equations.space.degrees.highest > 1:
+        first = "strong" if is_stretched(condensation, equations) else "plain"
     if settings.options.choose_the_method:
         return [first]
-    return [first, "direct" if choice == "auto" and total <= _MEDIUM_SYSTEM else "strong"]
+    last: _Strategy = "plain" if first == "strong" else "strong"
+    return [first, "direct" if choice == "auto" and total <= _MEDIUM_SYSTEM else last]
 
 
 def _factors_pay(condensation: Condensation, equations: Equations) -> bool:

@@ -1,8 +1,9 @@
 """The serendipity element on triangles and tetrahedra, whose space is just the polynomials of degree p.
 
-A face needs its moments only up to degree p - 3, and a cell up to p - 4: the others follow from the values
-on its boundary. That is a third of the dofs of the general element, with nothing to stabilize. All shapes are
-affine images of one reference, on which the polynomials q are orthonormal, so they share their projectors.
+A face needs only as many dofs as there are polynomials of degree p - 3, and a cell as many as of p - 4: the
+rest follows from the values on its boundary. That is a third of the dofs of the general element, with nothing
+to stabilize. Those of a face are values at points, on which Gauss-Seidel converges twice as fast as on
+moments. All shapes are affine images of one reference, on which q is orthonormal, so they share projectors.
 Vertices, and the edges and faces that they make, are taken in ascending order.
 """
 
@@ -10,13 +11,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 
 from vempar.element import monomials
-from vempar.element.closed_forms import fitted_planes
 from vempar.element.dense import batch_last, cross, dot, invert_lower, transposed
 from vempar.element.face_frames import FaceFrames
 from vempar.element.faces import FaceElements, face_polynomials
@@ -47,9 +47,18 @@ def triangle_elements(points: Floats, loops: Ints, degree: int) -> FaceElements:
     return replace(_reference_triangle(degree), frames=frames)
 
 
-def triangle_planes(degree: int) -> Floats:
-    """(1, m, 3) the first m moments of each corner's linear function. The others are zero."""
-    return fitted_planes(_TRIANGLE).transpose(2, 0, 1)[:, : serendipity_dofs(degree)[2]]
+@cache
+def triangle_nodes(degree: int) -> Floats:
+    """(nodes, 3) the barycentric coordinates of those inside a face: the grid of Blyth and Pozrikidis."""
+    rows = [row for row in product(range(1, degree), repeat=3) if sum(row) == degree]
+    steps = lobatto_rule(degree)[0][np.array(rows, int).reshape(-1, 3)]
+    return steps + (1 - steps.sum(axis=1, keepdims=True)) / 3
+
+
+@dataclass(frozen=True)
+class _Triangles(FaceElements):
+    def moment_dofs(self, coefficients: Floats) -> Floats:
+        return coefficients @ _inside_triangle(self.basis).T
 
 
 class Tetrahedra:
@@ -116,14 +125,21 @@ class _Reference:
     stiffness: Floats
 
 
+def _inside_triangle(basis: PolynomialBasis) -> Floats:
+    """(nodes, M) the reference's q at `triangle_nodes`."""
+    flat = _TRIANGLE.corners[:, :3, 0] @ triangle_nodes(basis.degree).T
+    values = (basis.C[0] @ monomials.vandermonde(flat, basis.degree)).T
+    values[:, 0] = 1  # to the last bit, so that constant data stay constant
+    return values
+
+
 @cache
 def _reference_triangle(degree: int) -> FaceElements:
     basis, corners = face_polynomials(_TRIANGLE, degree), _TRIANGLE.corners[:, :, 0]
     nodes = corners[:, :-1, None] + np.diff(corners)[:, :, None] * lobatto_rule(degree)[0][:-1]
-    moments = serendipity_dofs(degree)[2]
     at_nodes = basis.C[0] @ monomials.vandermonde(nodes.reshape(2, -1), degree)
-    D = np.vstack([at_nodes.T, np.eye(moments, basis.size())])
-    return FaceElements(_TRIANGLE, basis, np.linalg.inv(D)[None], moments, None)
+    D = np.vstack([at_nodes.T, _inside_triangle(basis)])
+    return _Triangles(_TRIANGLE, basis, np.linalg.inv(D)[None], serendipity_dofs(degree)[2], None)
 
 
 @cache
@@ -138,17 +154,12 @@ def _reference_tetrahedron(degree: int) -> _Reference:
     def q(points: Floats) -> Floats:
         return C @ monomials.vandermonde(points, degree)
 
-    t, (_, _, on_face, inside) = lobatto_rule(degree)[0][1:-1], serendipity_dofs(degree)
-    barycentric, weights = simplex_rule(3, 2 * degree)
-    flat = _TRIANGLE.corners[:, :3, 0] @ barycentric
-    against = (_reference_triangle(degree).basis.C[0] @ monomials.vandermonde(flat, degree))[
-        :on_face
-    ] * weights
+    t, inside = lobatto_rule(degree)[0][1:-1], serendipity_dofs(degree)[3]
     D = np.vstack(
         [
             q(_CORNERS).T,
             *(q(_CORNERS[:, edge] @ np.array([1 - t, t])).T for edge in combinations(range(4), 2)),
-            *(against @ q(_CORNERS[:, face] @ barycentric).T for face in combinations(range(4), 3)),
+            *(q(_CORNERS[:, face] @ triangle_nodes(degree).T).T for face in combinations(range(4), 3)),
             np.eye(inside, len(C)),
         ]
     )

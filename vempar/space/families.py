@@ -24,6 +24,7 @@ from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
 from vempar.runtime import choices
 from vempar.runtime.arrays import Floats, Ints
+from vempar.space.congruence import congruence_classes
 from vempar.space.degrees import Degrees
 from vempar.space.dofs import Dofs
 from vempar.space.polyhedra import cone_rule, lay_out, polyhedra
@@ -37,6 +38,7 @@ class Polyhedral:
     """The paper's element, on any cells. Nothing is collective."""
 
     name = "virtual"
+    nodal_kinds = 2  # the dofs of vertices and edges are values at points
 
     def __init__(self, mesh: Mesh, topology: Topology, degrees: Degrees, basis: str) -> None:
         self.mesh, self.topology, self.degrees = mesh, topology, degrees
@@ -44,6 +46,10 @@ class Polyhedral:
 
     def dofs_per_entity(self, degree: Any) -> tuple[Any, ...]:
         return dofs_per_entity(degree)
+
+    def translates(self) -> Ints:
+        """(cells,) a label that is equal for cells that can share an element."""
+        return congruence_classes(self.mesh, self.topology, self.degrees)
 
     def cell_dofs(self, dofs: Dofs, cells: Ints) -> Ints:
         """(B, n), for cells (B,) of one degree."""
@@ -81,8 +87,8 @@ class Polyhedral:
             FaceFrames.of(self.mesh.points, loops), degree, edge_degrees, self._moments.face
         )
 
-    def moments_of_planes(self, loops: Ints, degree: int) -> Floats:
-        """(B, m, k) the first m moments of the plane fitted to each face's corners. The others are zero."""
+    def dofs_of_planes(self, loops: Ints, degree: int) -> Floats:
+        """(B, m, k) the first m face dofs of the plane fitted to each face's corners. The others are zero."""
         frames, count = FaceFrames.of(self.mesh.points, loops), dofs_per_entity(degree)[2]
         planes = fitted_planes(frames).transpose(2, 0, 1)[:, :count]
         members = None if self._normalized else self._moments.face(face_polynomials(frames, degree - 1))
@@ -103,9 +109,13 @@ class Tetrahedral(Polyhedral):
     """The serendipity element, on a mesh of tetrahedra alone."""
 
     name = "serendipity"
+    nodal_kinds = 3  # and so are those of faces
 
     def dofs_per_entity(self, degree: Any) -> tuple[Any, ...]:
         return simplices.serendipity_dofs(degree)
+
+    def translates(self) -> Ints:
+        return np.arange(len(self.mesh.cells))  # an element takes less time to build than to look for
 
     def cell_dofs(self, dofs: Dofs, cells: Ints) -> Ints:
         faces = self.topology.cell_faces.values.reshape(-1, 4)[cells]
@@ -120,8 +130,8 @@ class Tetrahedral(Polyhedral):
     def face_elements(self, loops: Ints, degree: int, edge_degrees: Ints) -> FaceElements:
         return simplices.triangle_elements(self.mesh.points, loops, degree)
 
-    def moments_of_planes(self, loops: Ints, degree: int) -> Floats:
-        return simplices.triangle_planes(degree)
+    def dofs_of_planes(self, loops: Ints, degree: int) -> Floats:
+        return simplices.triangle_nodes(degree)[None]
 
     def rule(self, cells: Ints, centroid: Floats, degree: int) -> ConeRule:
         corners = self.mesh.points[self._vertices(cells)].transpose(2, 0, 1) - centroid[:, :, None]

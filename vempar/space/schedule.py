@@ -11,7 +11,6 @@ from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
 from vempar.partition import locality_order
 from vempar.runtime.arrays import Floats, Ints
-from vempar.space.congruence import congruence_classes
 from vempar.space.degrees import Degrees
 
 # The numbers in a batch's largest array: enough to hide Python's overhead, few enough for the cache.
@@ -51,9 +50,8 @@ class Schedule:
                 yield model, group[start : start + size]
 
 
-def plan_schedules(mesh: Mesh, topology: Topology, degrees: Degrees, sizes: Ints) -> list[Schedule]:
-    """One for each degree that this rank's cells have. They have ``sizes`` (cells,) dofs."""
-    labels = congruence_classes(mesh, topology, degrees)
+def plan_schedules(mesh: Mesh, topology: Topology, degrees: Degrees, sizes: Ints, labels: Ints) -> list[Schedule]:
+    """One for each degree here. Cells have ``sizes`` (cells,) dofs, and translates have equal ``labels``."""
     members = np.bincount(labels)[labels]
     shared = (members > 1) & (members * sizes**2 >= _WORTH_SHARING)
     schedules = []

@@ -62,7 +62,8 @@ class VirtualSpace:
             self.comm.sum(int(np.square(self.cell_sizes).sum())) > _WORTH_COMPILING * self.comm.size
         )
         if self.is_large:
-            load_kernels(self.comm)
+            with stage("kernels"):
+                load_kernels(self.comm)
         self._box = bounding_box(mesh)
         self.forget_elements()
 
@@ -88,7 +89,7 @@ class VirtualSpace:
 
     @cached_property
     def schedules(self) -> list[Schedule]:
-        return plan_schedules(self.mesh, self.topology, self.degrees, self.cell_sizes)
+        return plan_schedules(self.mesh, self.topology, self.degrees, self.cell_sizes, self.family.translates())
 
     @cached_property
     def locator(self) -> CellLocator:
@@ -100,8 +101,10 @@ class VirtualSpace:
         if not self.normalized:
             return self._interpolated_one()
         one = np.zeros(self.dofs.size)
-        one[: self.dofs.offsets[2][0]] = 1
-        for offsets in self.dofs.offsets[2:]:  # of the moments, only the first is not zero
+        one[: self.dofs.offsets[self.family.nodal_kinds][0]] = 1
+        for offsets in self.dofs.offsets[
+            self.family.nodal_kinds :
+        ]:  # of the moments, only the first is not zero
             one[offsets[:-1][np.diff(offsets) > 0]] = 1
         return one
 
