@@ -13,9 +13,8 @@ EXACT = "sin(pi*x) * sin(pi*y) * sin(pi*z)"
 
 def mean_diagonal(scales: vempar.Scales) -> np.ndarray:
     """One weight for all of a cell's dofs: the mean of the consistency term's diagonal on its boundary."""
-    on_boundary = scales.diagonal[:, ~scales.interior]
-    # A batch pads its smaller cells with dofs whose entries are zero, and those must not count.
-    return on_boundary.sum(axis=1, keepdims=True) / np.count_nonzero(on_boundary, axis=1, keepdims=True)
+    counted = scales.real & ~scales.interior
+    return np.sum(scales.diagonal * counted, axis=1, keepdims=True) / counted.sum(axis=1, keepdims=True)
 
 
 V = vempar.Space("voronoi:27", degree=4)

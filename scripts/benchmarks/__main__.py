@@ -6,12 +6,15 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from benchmarks import fem, local, plot, ranks, reading, size, solver, startup
+from benchmarks import fem, local, plot, ranks, reading, release, size, solver, startup, tetrahedra
 from benchmarks.running import ROOT, vempar_json
 from vempar.runtime.files import write_json
 from vempar.runtime.launcher import launch_environment
 
 SECTIONS = {
+    "release": release.against_release,
+    "tetrahedra": tetrahedra.on_a_box,
+    "polycrystal": tetrahedra.on_a_polycrystal,
     "local": local.against_polydim,
     "degree10": local.degree_ten,
     "dgemm": local.share_of_dgemm,
@@ -23,6 +26,7 @@ SECTIONS = {
     "memory": ranks.memory_and_messages,
     "reading": reading.in_every_format,
     "startup": startup.help_time,
+    "reuse": startup.second_load,
 }
 
 

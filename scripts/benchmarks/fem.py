@@ -1,6 +1,6 @@
 """Mesh to solution on cubes, beside NGSolve's finite elements."""
 
-from benchmarks.running import peer, solve
+from benchmarks.running import peer, solve, solving_seconds
 from benchmarks.table import Table
 
 
@@ -20,7 +20,7 @@ def against_ngsolve(quick: bool) -> Table:
         ours, bddc, jacobi = [], [], []
         for _ in range(3 if degree <= 4 and not quick else 1):
             report = solve(f"cube:{side}", degree, "--no-estimate")
-            ours.append(report["seconds"]["total"] - report["seconds"]["errors"])
+            ours.append(solving_seconds(report))
             for times, preconditioner in (bddc, "bddc"), (jacobi, "local"):
                 theirs = peer("ngsolve_poisson", side, degree, preconditioner)
                 times.append(theirs["seconds"])

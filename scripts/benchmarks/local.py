@@ -20,6 +20,8 @@ RAND_27 = ROOT / "tests" / "data" / "rand_27.json"
 CVT_1000 = ROOT.parent / "shared" / "meshes" / "unit_cube" / "cvt_1000.json"
 # By degree: the evenly spaced cells on which PolyDiM is timed, and how often both codes run.
 _SAMPLES = {1: (1000, 7), 2: (1000, 7), 3: (400, 5), 4: (200, 3), 5: (100, 2), 6: (60, 1), 7: (40, 1)}
+# Only the assembled operator multiplies the factors out, as PolyDiM does.
+_WHOLE_MATRICES = ("--operator=assembled",)
 
 
 def against_polydim(quick: bool) -> Table:
@@ -33,7 +35,7 @@ def against_polydim(quick: bool) -> Table:
             variant, theirs, ours = _fastest_variant(mesh, degree), [], []
             for _ in range(3 if quick else repeats):  # in turns, so that both meet the same noise
                 theirs.append(peer("polydim_local", mesh, degree, cells, variant)[variant])
-                report = solve(mesh, degree, "--no-estimate")
+                report = solve(mesh, degree, "--no-estimate", *_WHOLE_MATRICES)
                 ours.append(report["seconds"]["local"] / report["cells"])
             ratio = min(theirs) / min(ours)
             table.add(degree, variant, 1e3 * min(theirs), 1e3 * min(ours), ratio, meets=ratio >= 5)
@@ -65,7 +67,9 @@ def share_of_dgemm(quick: bool) -> Table:
     mesh = vempar.load_mesh(source)
     n, N, M = vempar.Space(mesh, degree).cell_sizes, dimension(3, degree), dimension(2, degree)
     flops = float(np.sum(2.0 * N * (n**2 + 6 * N * n + N * M * mesh.cells.counts)))
-    rate = flops / min(solve(source, degree)["seconds"]["local"] for _ in range(1 if quick else 2))
+    rate = flops / min(
+        solve(source, degree, *_WHOLE_MATRICES)["seconds"]["local"] for _ in range(1 if quick else 2)
+    )
     square = np.ones((2000, 2000))
     peak = 2 * len(square) ** 3 / min(timeit.repeat(lambda: square @ square, number=1, repeat=5))
     table = Table(

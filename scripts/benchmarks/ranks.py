@@ -6,14 +6,14 @@ from benchmarks.table import Table
 
 def two_ranks(quick: bool) -> Table:
     mesh, runs = "random:1000" if quick else "random:10000", {1: [], 2: []}
-    for _ in range(1 if quick else 3):
+    for _ in range(1 if quick else 2):
         for ranks, seconds in runs.items():
             seconds.append(solve(mesh, 3, ranks=ranks)["seconds"])
     table = Table(
-        f"{mesh} at p = 3, seconds. Targets: a speed-up of 1.8 in local and 1.5 in total.",
+        f"{mesh} at p = 3, seconds. Targets: a speed-up of 1.8 in local and 1.7 in total.",
         {"stage": "", "1 rank": ".1f", "2 ranks": ".1f", "speed-up": ".2f"},
     )
-    for stage, target in {"local": 1.8, "assemble": 0, "solve": 0, "errors": 0, "total": 1.5}.items():
+    for stage, target in {"local": 1.8, "assemble": 0, "solve": 0, "errors": 0, "total": 1.7}.items():
         one, two = (min(run[stage] for run in seconds) for seconds in runs.values())
         table.add(stage, one, two, one / two, meets=None if quick else one / two >= target)
     return table

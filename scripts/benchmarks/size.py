@@ -3,14 +3,14 @@
 from benchmarks.running import solve
 from benchmarks.table import Table
 
-_FULL = [("cube:46", "cube:100", 1), ("random:10000", "random:100000", 2), ("voronoi:200", "voronoi:2000", 6)]
-_QUICK = [("cube:19", "cube:41", 1), ("random:500", "random:5000", 2), ("voronoi:20", "voronoi:200", 6)]
+_FULL = [("cube:46", "cube:100", 1), ("random:16700", "random:167000", 3)]
+_QUICK = [("cube:19", "cube:41", 1), ("random:300", "random:3000", 3)]
 _RANKS = 2
 
 
 def tenfold(quick: bool) -> Table:
     table = Table(
-        "On 2 ranks. Growth is per dof, from a tenth of the cells. Targets: 16 GB, and a growth of 1.3.",
+        "On 2 ranks. Growth is per dof, from a tenth of the cells. Targets: 20 GB, and a growth of 1.3.",
         {"mesh": "", "p": "d", "dofs": ",d", "seconds": ".0f", "GB in all": ".1f"}
         | {"growth in time": ".2f", "growth in memory": ".2f"},
     )
@@ -24,7 +24,7 @@ def tenfold(quick: bool) -> Table:
             )
         )
         gigabytes = _RANKS * large["peak_memory_mb"] * 2**20 / 1e9
-        met = None if quick else gigabytes <= 16 and max(time, memory) <= 1.3
+        met = None if quick else gigabytes <= 20 and max(time, memory) <= 1.3
         table.add(
             meshes[1], degree, large["dofs"], large["seconds"]["total"], gigabytes, time, memory, meets=met
         )

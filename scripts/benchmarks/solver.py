@@ -9,8 +9,10 @@ import numpy as np
 import vempar
 from benchmarks.running import ROOT, python_json
 from benchmarks.table import Table
+from vempar.mesh.geometry import cell_centroids
 
 KERSHAW = ROOT.parent / "shared" / "meshes" / "public" / "fvca6" / "dkershaw08.msh"
+SPE10 = ROOT.parent / "shared" / "data" / "spe10_layer36.csv.gz"
 _OPTIONS = {"solver": "iterative", "petsc_options": "-ksp_rtol 1e-10 -ksp_norm_type unpreconditioned"}
 # By degree: the cells of the smaller mesh, which keep the larger within a minute.
 _CELLS = {1: 2000, 2: 500, 3: 200, 4: 100, 5: 60, 6: 40, 7: 30, 8: 30}
@@ -41,7 +43,10 @@ def on_voronoi_meshes(quick: bool) -> Table:
 
 def on_hard_problems(quick: bool) -> Table:
     degrees = range(1, 3 if quick else 5)
-    table = Table("CG iterations on one rank.", {"mesh": ""} | {f"p = {degree}": "d" for degree in degrees})
+    table = Table(
+        "CG iterations on one rank, with the default tolerance. Target: 60 on the stack and on SPE10.",
+        {"mesh": ""} | {f"p = {degree}": "d" for degree in degrees},
+    )
     smooth = vempar.Problem(exact="exp(x) * cos(2*y) + sin(z + x*y)")
     jumps = vempar.Problem(
         {"field": np.random.default_rng(0).choice([1, 1e6], 1000)},
@@ -55,9 +60,23 @@ def on_hard_problems(quick: bool) -> Table:
     }
     if KERSHAW.exists():
         cases[KERSHAW.name] = vempar.load_mesh(KERSHAW), smooth
+    if SPE10.exists():
+        cases["SPE10, layer 36"], cases["SPE10, layer 36, K = kx"] = _spe10(slice(3)), _spe10(slice(1))
     for name, (mesh, problem) in cases.items():
-        table.add(name, *(_iterations(vempar.solve(mesh, problem, degree=p, **_OPTIONS)) for p in degrees))
+        counts = [_iterations(vempar.solve(mesh, problem, degree=p, solver="iterative")) for p in degrees]
+        table.add(name, *counts, meets=max(counts) <= 60 if name.startswith(("cube:2x2", "SPE10")) else None)
     return table
+
+
+def _spe10(components: slice) -> tuple[vempar.Mesh, vempar.Problem]:
+    """60 x 220 cells of 20 x 10 x 2 feet, listed with x fastest, under a unit drop along y."""
+    mesh = vempar.load_mesh("cube:60x220x1")
+    mesh = replace(mesh, points=mesh.points * [1200, 2200, 2])
+    x, y, _ = (cell_centroids(mesh) // [20, 10, 2]).astype(int)[np.argsort(mesh.cell_ids)].T
+    permeability = np.loadtxt(SPE10, delimiter=",")[x + 60 * y, components]
+    return mesh, vempar.Problem(
+        {"field": permeability}, boundary={"ymin": vempar.Dirichlet(1), "ymax": vempar.Dirichlet(0)}
+    )
 
 
 def _flattened(source: str) -> vempar.Mesh:

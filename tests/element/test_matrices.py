@@ -110,7 +110,9 @@ def test_only_constants_have_no_energy(linear, degree):
 @given(linear_maps())
 def test_the_closed_form_at_degree_2_is_the_general_element(linear):
     space = vempar.Space(u_cell(linear), 2)
-    closed, general = next(space.cells()), space.whole_cell(0)
+    only = np.array([0])
+    closed = next(space.cells())
+    general = space.with_elements(only, space.family.general_builder(only, 2, closed_form=False)(only))
     assert not np.allclose(closed.batch.C, general.batch.C)
     one = bind_diffusion(1, space.mesh)
     for quantity in (

@@ -62,9 +62,9 @@ def prefetch(_typing: Any, address: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         byte = ir.IntType(8).as_pointer()
         kind = ir.FunctionType(ir.VoidType(), [byte, _WORD, _WORD, _WORD])
-        for_reading, to_keep, data = _WORD(0), _WORD(3), _WORD(1)
+        for_reading, into_second_level, data = _WORD(0), _WORD(2), _WORD(1)
         function = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
-        builder.call(function, [builder.inttoptr(arguments[0], byte), for_reading, to_keep, data])
+        builder.call(function, [builder.inttoptr(arguments[0], byte), for_reading, into_second_level, data])
 
     return types.void(types.int64), generate
 

@@ -17,7 +17,7 @@ from vempar.algebra.layouts import Factors, Incidence
 from vempar.runtime.arrays import Floats, Ints
 from vempar.runtime.compiler import compiled
 
-_AHEAD = 6  # rows fetched before they are needed: about the memory's latency over the time for one
+_AHEAD = 8  # rows fetched before they are needed: about the memory's latency over the time for one
 _CACHE_LINE = 64
 _DOUBLES, _SHORTS, _LONGS = types.float64[::1], types.int32[::1], types.int64[::1]
 _INCIDENCE = types.NamedTuple((_LONGS, _SHORTS, _LONGS, _SHORTS, _SHORTS), Incidence)
@@ -57,14 +57,13 @@ def _start(f: Factors, panel: int, z: Floats) -> int:
 
 
 @_inline
-def _fetch(f: Factors, entry: int) -> None:
-    entry = min(max(entry, 0), len(f.incidence.cells) - 1)
-    cell, place = f.incidence.cells[entry], f.incidence.places[entry]
+def _fetch(f: Factors, cell: int, place: int) -> None:
     for panel in range(f.first_panel[cell], f.first_panel[cell + 1]):
         U, V, size = f.panels[panel, 0], f.panels[panel, 1], 8 * f.panels[panel, 2]
         for offset in range(size * place, size * place + size + _CACHE_LINE - 8, _CACHE_LINE):
             prefetch(U + offset)
-            prefetch((V or U) + offset)
+            if V:
+                prefetch(V + offset)
 
 
 @_inline
@@ -83,7 +82,8 @@ def sweep(f: Factors, rows: int, direction: int, diagonal: Floats, b: Floats, x:
         row = count if direction > 0 else rows - 1 - count
         residual = b[row] - _sparse_product(f, row, x)
         for entry in range(starts[row], starts[row + 1]):
-            _fetch(f, entry + direction * _AHEAD)
+            ahead = min(max(entry + direction * _AHEAD, 0), len(cells) - 1)
+            _fetch(f, cells[ahead], places[ahead])
             residual -= _product(f, cells[entry], places[entry], z)
         change = residual / diagonal[row]
         x[row] += change

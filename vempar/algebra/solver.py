@@ -22,7 +22,7 @@ from vempar.runtime.stopwatch import stage
 
 _GOAL = 1e-10  # for a `Verdict`: a sound solve meets it at once, and any other is corrected until it does
 _LIMIT = 1e-7  # beyond which a result is not returned: a tenth of the 1e-6 that is promised
-_WARNED_OF = 1e-6
+_WARNED_OF, _ALL_LOST = 1e-6, 0.1
 _PER_TOLERANCE = 1e3  # a verdict may be this much above the relative residual that the user asked of PETSc
 _CORRECTION_TOLERANCE = 1e-6  # at the tightest: two corrections then gain all the digits there are
 _OVERSHOOT = 30  # a correction aims this far beyond the goal, since its norm is not the verdict's
@@ -142,7 +142,8 @@ class ConstrainedSolver:
             return [f"with the -ksp_rtol that was set, {verdict.describe()}"] * (verdict.error > _WARNED_OF)
         # That loss is what a study of the paper's ill-conditioned variants is after.
         if self.linear.is_direct and not (self.space.normalized or self.settings.options.choose_the_method):
-            return [f"digits were lost with the {self.space.basis} basis: {verdict.describe()}"]
+            lost = "digits were" if verdict.error < _ALL_LOST else "all digits were"
+            return [f"{lost} lost with the {self.space.basis} basis: {verdict.describe()}"]
         if verdict.rounding > _LIMIT and verdict.defect <= _PER_TOLERANCE * verdict.rounding:
             raise SolverError(
                 f"the problem is too ill-conditioned for double precision: {verdict.describe()}"

@@ -20,6 +20,7 @@ from vempar.runtime.errors import SolverError
 from vempar.runtime.progress import announce
 from vempar.runtime.signals import stop_at_once
 from vempar.runtime.stopwatch import stage
+from vempar.space.size import CLEARLY_SMALLER
 
 _SMALL_SYSTEM = 10_000  # unknowns, up to which a factorization is about as quick as CG
 # Up to this size a factorization is still affordable: for the paper's bases, on which CG is slow, and
@@ -28,9 +29,6 @@ _MEDIUM_SYSTEM = 150_000
 _PATIENCE = 150  # iterations, while there is something else to try: several times the usual count
 _MOST_ITERATIONS = 3000  # when there is not
 
-# The factors are chosen if they have at most this share of the numbers in the cells' matrices. Neighbours
-# share a quarter of those, and an entry takes half as much again for its column.
-_CLEARLY_SMALLER = 0.6
 
 _Strategy = Literal["direct", "factored", "plain", "strong"]
 
@@ -176,7 +174,7 @@ def _factors_pay(condensation: Condensation, equations: Equations) -> bool:
         space.is_large
         and space.degrees.highest > 1
         and equations.total
-        and factors <= _CLEARLY_SMALLER * entries
+        and factors <= CLEARLY_SMALLER * entries
     )
 
 

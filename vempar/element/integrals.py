@@ -6,6 +6,9 @@ therefore evaluated on the cells' boundaries only.
 
 from __future__ import annotations
 
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 
 from vempar.element import monomials
@@ -27,6 +30,15 @@ class MonomialSampler:
         self._on_surface = monomials.vandermonde(whitened, degree).swapaxes(0, 1)
         self._powers = rule.radii[:, None] ** monomials.degrees(3, degree)
 
+    def part(self, cells: slice) -> MonomialSampler:
+        """For some of the cells, or of the translates that it serves."""
+        if len(self._on_surface) == 1:
+            return self
+        part, rule = copy(self), self.rule
+        part.rule = replace(rule, surface=rule.surface[:, cells], surface_weights=rule.surface_weights[cells])
+        part._on_surface = self._on_surface[cells]
+        return part
+
     def integrate(self, data: Floats) -> Floats:
         """(cells, N) the integrals of data (cells, Q) times each monomial."""
         rule = self.rule
@@ -38,7 +50,7 @@ class MonomialSampler:
         """(cells, k, Q) the values of k polynomials with coefficients (cells, k, n), for any n up to N."""
         count, fields, size = coefficients.shape
         by_radius = (coefficients[:, :, None] * self._powers[:, :size]).reshape(count, -1, size)
-        return _times(by_radius, self._on_surface[:, :size]).reshape(count, fields, -1)
+        return _times(by_radius, self._on_surface[:, :size]).reshape(-1, fields, self.rule.size)
 
 
 def _times(left: Floats, right: Floats) -> Floats:

@@ -163,6 +163,11 @@ class ConeRule:
         volumes = np.abs(dot(a, cross(b, c))) / 6
         return cls(corners @ points, volumes[:, None] * weights, np.ones(1), np.ones(1))
 
+    @property
+    def size(self) -> int:
+        """The points in each cell."""
+        return len(self.radii) * self.surface.shape[2]
+
     @cached_property
     def weights(self) -> Floats:
         """(B, R * S)."""

@@ -71,7 +71,7 @@ def stabilization(
         return LocalMatrices()
     layout, P, D = cells.elements.layout, cells.batch.projector, cells.elements.D
     interior = np.arange(layout.starts[4]) >= layout.starts[3]
-    W = weigh(Scales(cells.degree, scale[:, None], consistency.diagonal, interior)) * layout.real
+    W = weigh(Scales(cells.degree, scale[:, None], consistency.diagonal, interior, layout.real)) * layout.real
     WD = np.multiply(D, W[:, :, None], order="C")
     V = transposed(P) @ (0.5 * (transposed(D) @ WD))
     V -= WD

@@ -24,12 +24,14 @@ class Scales(NamedTuple):
             share of the reaction.
         diagonal: (B, n) of the consistency term.
         interior: (n,) which dofs are cell moments.
+        real: (B, n) false for the dofs that only pad a cell to the size of the others.
     """
 
     degree: int
     h: Floats
     diagonal: Floats
     interior: Bools
+    real: Bools
 
 
 Stabilization = Callable[[Scales], Floats]

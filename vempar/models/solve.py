@@ -48,6 +48,7 @@ def solve(
         basis, stabilization: "normalized" and "balanced" by default. A stabilization may be a function.
         quadrature_degree: of the rules for data and errors; by default it follows the degree.
         solver: "direct", "iterative", or by default "auto" to choose by size.
+        operator: how the matrix is kept: "assembled", "factored", or by default "auto" for the smaller.
         backend: "petsc", "scipy", or by default "auto" for PETSc where it is installed.
         petsc_options: as on a command line, such as ``"-ksp_monitor"``.
         partitioner: "geometric", the default, or "graph".

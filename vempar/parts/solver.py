@@ -29,7 +29,7 @@ class Solver:
 
     Args:
         fixed: this rank's prescribed dofs, as from `Space.boundary_dofs`.
-        solver, backend, petsc_options: as for `solve`.
+        solver, operator, backend, petsc_options: as for `solve`.
 
     >>> V = vempar.Space("voronoi:20", degree=2)
     >>> with vempar.Solver(V.stiffness(), V.boundary_dofs()) as solver:
@@ -63,12 +63,12 @@ class Solver:
 
     @one_blas_thread()
     def solve(self, load: ArrayLike, values: ArrayLike = 0.0) -> Floats:
-        """The dofs (size,) of u, for a load (size,).
+        """The dofs (size,) of u, for a load (size,) or 0.
 
         The fixed dofs take a number, or their entries of a vector.
         """
         space, floating = self._space, self._solver.floating
-        load = space.dofs.checked(load, "the load")
+        load = space.dofs.checked(np.zeros(space.dofs.size) if np.array_equal(load, 0) else load, "the load")
         values = space.dofs.checked(
             np.multiply(values, space.one) if np.ndim(values) == 0 else values, "the values"
         )

@@ -89,7 +89,8 @@ def bind_diffusion(given: object, mesh: Mesh, key: str = "equation.diffusion") -
     """K. Collective."""
     if _is_field(given, mesh):
         return _from_field(given, key, mesh, positive, tensors=True)
-    sample = next(point for points in mesh.comm.allgather(mesh.points[:1]) for point in points)
+    holder = mesh.comm.min(mesh.comm.rank if len(mesh.points) else mesh.comm.size)
+    (sample,) = mesh.comm.broadcast(mesh.points[:1], holder)
     return _from_functions(given, key, mesh, lambda value, name: diffusion_function(value, name, sample))
 
 

@@ -75,12 +75,13 @@ def _distances(
     space: VirtualSpace, energy: PiecewisePolynomial, l2: PiecewisePolynomial, exact: Exact
 ) -> Errors:
     squares, done = np.zeros((4, len(space.mesh.cells))), 0
+    gradients = energy.gradient_coefficients(np.arange(len(space.mesh.cells)))
     with space.working_alone():
         for cells, points, sampler in sample_cells(space, energy, space.rules.error):
             degree = space.degrees.cells[cells[0]]
             size, lower = monomials.dimension(3, degree), monomials.dimension(3, degree - 1)
             u, slopes = exact.value_and_gradient(points)
-            slope_misses = sampler.evaluate(energy.gradient_coefficients(cells)[:, :, :lower]).swapaxes(0, 1)
+            slope_misses = sampler.evaluate(gradients[cells, :, :lower]).swapaxes(0, 1)
             slope_misses -= slopes
             misses = sampler.evaluate(l2.coefficients[cells, None, :size]).swapaxes(0, 1)
             misses -= u

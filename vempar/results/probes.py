@@ -33,7 +33,8 @@ def probe(u: VirtualFunction, points: ArrayLike) -> Probes:
     comm = u.space.mesh.comm
     with comm.agree():
         mine = _as_points(points)
-    if len(set(comm.allgather(hashlib.sha256(mine.tobytes()).digest()))) == 1:
+    digest = np.frombuffer(hashlib.sha256(mine.tobytes()).digest(), np.int64)
+    if np.array_equal(comm.min(digest), comm.max(digest)):
         rows = _evaluate(u, mine, comm)
     else:
         start = comm.exscan(len(mine))

@@ -144,8 +144,13 @@ class Tetrahedral(Polyhedral):
         return self.topology.cell_points.values.reshape(-1, 4)[cells]
 
 
+def is_tetrahedral(mesh: Mesh) -> bool:
+    """Whether all this rank's cells are tetrahedra."""
+    return bool((mesh.cells.counts == 4).all() and (mesh.faces.counts == 3).all())
+
+
 def choose_family(mesh: Mesh, topology: Topology, degrees: Degrees, basis: str) -> Polyhedral:
     """The paper's bases keep the paper's space. Collective."""
-    others = mesh.comm.any(bool((mesh.cells.counts != 4).any() or (mesh.faces.counts != 3).any()))
+    others = mesh.comm.any(not is_tetrahedral(mesh))
     general = others or basis != choices.BASES[0] or degrees.mixed or degrees.highest > _HIGHEST_SERENDIPITY
     return (Polyhedral if general else Tetrahedral)(mesh, topology, degrees, basis)

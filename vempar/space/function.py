@@ -16,7 +16,7 @@ from vempar.space.polynomial import PiecewisePolynomial
 from vempar.space.rules import Rule
 from vempar.space.space import VirtualSpace
 
-_ARRAYS_AT_POINTS = 6  # that a pass over the cells holds at once: the points, and a gradient
+_POINTS_IN_CACHE = 24_000  # with the dozen arrays that a pass keeps on them
 
 
 class Projections(NamedTuple):
@@ -63,9 +63,12 @@ def sample_cells(
     """All cells in batches (B,), with a rule's points (3, B, Q) and the monomials of ``frames``."""
     for schedule in space.schedules:
         degree, built = rule(schedule.degree), None
-        cost = _ARRAYS_AT_POINTS * space.family.rule_sizes(degree)
+        cost = space.family.rule_sizes(degree) * (schedule.degree + 2)  # about the monomials on the surface
         for models, cells in schedule.runs(cost, cost):
             if models is not built:
                 cones, built = space.family.rule(models, frames.centroid[models].T, degree), models
                 sampler = MonomialSampler(cones, frames.whitening[models], schedule.degree)
-            yield cells, cones.points(frames.centroid[cells].T), sampler
+            step = max(_POINTS_IN_CACHE // cones.size, 1)
+            for part in (slice(start, start + step) for start in range(0, len(cells), step)):
+                some = sampler.part(part)
+                yield cells[part], some.rule.points(frames.centroid[cells[part]].T), some

@@ -50,7 +50,9 @@ class Schedule:
                 yield model, group[start : start + size]
 
 
-def plan_schedules(mesh: Mesh, topology: Topology, degrees: Degrees, sizes: Ints, labels: Ints) -> list[Schedule]:
+def plan_schedules(
+    mesh: Mesh, topology: Topology, degrees: Degrees, sizes: Ints, labels: Ints
+) -> list[Schedule]:
     """One for each degree here. Cells have ``sizes`` (cells,) dofs, and translates have equal ``labels``."""
     members = np.bincount(labels)[labels]
     shared = (members > 1) & (members * sizes**2 >= _WORTH_SHARING)

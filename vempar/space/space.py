@@ -89,7 +89,9 @@ class VirtualSpace:
 
     @cached_property
     def schedules(self) -> list[Schedule]:
-        return plan_schedules(self.mesh, self.topology, self.degrees, self.cell_sizes, self.family.translates())
+        return plan_schedules(
+            self.mesh, self.topology, self.degrees, self.cell_sizes, self.family.translates()
+        )
 
     @cached_property
     def locator(self) -> CellLocator:

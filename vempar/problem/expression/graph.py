@@ -4,13 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
-
-from vempar.runtime.compiler import kernels_loaded
 
 
 def _erf(value: Any) -> Any:
@@ -23,14 +20,6 @@ def _erfc(value: Any) -> Any:
     from scipy.special import erfc
 
     return erfc(value)
-
-
-def _sine(angles: Any, quarter_turns: int) -> Any:
-    if np.ndim(angles) != 1 or not kernels_loaded():
-        return np.cos(angles) if quarter_turns else np.sin(angles)
-    from vempar.problem.expression.kernels import shifted_sine
-
-    return shifted_sine(np.require(angles, float, ["C", "W"]), quarter_turns)
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -52,7 +41,7 @@ def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
 
 # fmt: off
 FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "sin": partial(_sine, quarter_turns=0), "cos": partial(_sine, quarter_turns=1), "tan": np.tan,
+    "sin": np.sin, "cos": np.cos, "tan": np.tan,
     "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
     "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh,
     "asinh": np.arcsinh, "acosh": np.arccosh, "atanh": np.arctanh,

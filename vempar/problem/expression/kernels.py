@@ -1,4 +1,4 @@
-"""Sines and cosines that the processor takes several at a time. NumPy before 2.3 takes them one by one."""
+"""Sines and cosines that the processor takes several at a time. NumPy 1 takes them one by one."""
 
 from __future__ import annotations
 
@@ -20,10 +20,11 @@ _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, 0, -1))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, 0, -1))
 
 
-@compiled("float64[::1](float64[::1], int64)", fastmath={"contract"})
-def shifted_sine(angles: Floats, quarter_turns: int) -> Floats:
-    """sin(angle + quarter_turns π / 2), for 0 or 1 of them, to the last bit or two."""
-    values, beyond = np.empty(len(angles)), 0
+@compiled("float64[:, ::1](float64[::1])", fastmath={"contract"})
+def sine_and_cosine(angles: Floats) -> Floats:
+    """(2, n), to the last bit or two."""
+    values, beyond = np.empty((2, len(angles))), 0
+    sines, cosines = values[0], values[1]
     for i in range(len(angles)):
         within = abs(angles[i]) <= _LARGEST
         beyond += not within
@@ -33,10 +34,10 @@ def shifted_sine(angles: Floats, quarter_turns: int) -> Floats:
         square, sine, cosine = r * r, 0.0, 0.0
         for k in range(len(_SINE)):
             sine, cosine = (sine + _SINE[k]) * square, (cosine + _COSINE[k]) * square
-        quadrant = np.int32(turns) + quarter_turns
-        value = 1 + cosine if quadrant & 1 else r + r * sine
-        values[i] = -value if quadrant & 2 else value
+        quadrant, sine, cosine = np.int32(turns), r + r * sine, 1 + cosine
+        sine, cosine = (cosine, -sine) if quadrant & 1 else (sine, cosine)
+        sines[i], cosines[i] = (-sine, -cosine) if quadrant & 2 else (sine, cosine)
     for i in range(len(angles) if beyond else 0):
         if not abs(angles[i]) <= _LARGEST:
-            values[i] = np.cos(angles[i]) if quarter_turns else np.sin(angles[i])
+            sines[i], cosines[i] = np.sin(angles[i]), np.cos(angles[i])
     return values

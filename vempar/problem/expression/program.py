@@ -9,9 +9,11 @@ import numpy as np
 
 from vempar.problem.expression.graph import COORDINATES, OPERATIONS, Node, in_order
 from vempar.runtime.arrays import Floats
+from vempar.runtime.compiler import kernels_loaded
 from vempar.runtime.errors import InputError
 
 MAX_OPERATIONS = 50_000
+_WAVES = ("sin", "cos")
 _CHUNK = 8192  # Points at a time: the intermediate values stay in cache.
 
 
@@ -47,8 +49,23 @@ class Program:
 
     def _run(self, points: Floats) -> dict[Node, Any]:
         values: dict[Node, Any] = self._constants | dict(zip(COORDINATES, points, strict=True))
+        waves: dict[Node, Floats] = {}  # of an angle, since a gradient has the cosine of each sine
         for node, finished in self._steps.items():
-            values[node] = OPERATIONS[node.operation](*[values[operand] for operand in node.operands])
+            if node.operation in _WAVES and kernels_loaded():
+                (angle,) = node.operands
+                if angle not in waves:
+                    waves[angle] = _sine_and_cosine(values[angle])
+                values[node] = waves[angle][_WAVES.index(node.operation)]
+            else:
+                values[node] = OPERATIONS[node.operation](*[values[operand] for operand in node.operands])
             for operand in finished:
                 del values[operand]
+                waves.pop(operand, None)
         return values
+
+
+def _sine_and_cosine(angles: Floats) -> Floats:
+    from vempar.problem.expression.kernels import sine_and_cosine
+
+    is_plain = angles.flags.carray and angles.dtype == float
+    return sine_and_cosine(angles if is_plain else np.array(angles, float))
