@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from vempar.partition.communicators import Communicator, SerialCommunicator
 from vempar.partition.route import Route
 
-_COORDINATE_BITS = 21
-_DIGIT_BITS = 7
+_COORDINATE_BITS = 21  # which leaves 42 of a key for the id
+_DIGIT_BITS = 7  # decided by each reduction, whose size doubles with every bit
 _DIGITS = 2**_DIGIT_BITS
 # A cube's sides differ by rounding alone, which must not be what picks the axis.
 _AXIS_PREFERENCE = 1 + 1e-6 * np.arange(3)

@@ -18,7 +18,7 @@ from vempar.partition.scalars import reduce_scalar
 
 T = TypeVar("T")
 
-_PACKET_BYTES = 256
+_PACKET_BYTES = 256  # counting in these lets 32-bit counts reach 500 GB
 
 
 class Communicator(ABC):

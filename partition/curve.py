@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_BITS = 16
+_BITS = 16  # of each coordinate: three of them fit a double exactly
 _SPREAD_BYTE = sum(((np.arange(256, dtype=np.int64) >> bit) & 1) << (3 * bit) for bit in range(8))
 
 CURVE_LENGTH = 2 ** (3 * _BITS)

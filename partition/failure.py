@@ -8,9 +8,9 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-_SECONDS_FOR_ALL_TO_FAIL = 1.0
-_SECONDS_FOR_NOTICES = 0.3
-_SECONDS_FOR_ANOTHER_TO_ABORT = 10.0
+_SECONDS_FOR_ALL_TO_FAIL = 1.0  # an error that all ranks raise reaches them within this
+_SECONDS_FOR_NOTICES = 0.3  # for a message to cross a busy machine
+_SECONDS_FOR_ANOTHER_TO_ABORT = 10.0  # after which the rank that was to report is taken for dead
 
 
 @cache

@@ -60,7 +60,7 @@ class Slurm:
             time.sleep(0.2)
 
     def drain(self):
-        self.wait_for("squeue --noheader", "")
+        self.wait_for("squeue --noheader", "", timeout=3 * TIMEOUT)  # a job may hold a whole study
 
     def job(self, *command, cwd, **options):
         """Submit with `command`, wait, and return the job's state, exit status, output and errors."""

@@ -17,6 +17,7 @@ from mesh.raw_meshes import (
     prism,
     ring,
     said,
+    tetrahedra,
     tilted,
     voxels,
     warned_of,
@@ -24,6 +25,7 @@ from mesh.raw_meshes import (
 
 from vempar.mesh.build import build_mesh, mesh_from_arrays
 from vempar.mesh.geometry import face_centroids
+from vempar.mesh.topology import Topology
 from vempar.runtime.arrays import Ragged
 from vempar.runtime.errors import InputError
 
@@ -217,3 +219,14 @@ def test_baffle_on_shared_points_is_opened(keys):
     assert_sound(mesh)
     assert len(mesh.points) == 126 and boundary_area(mesh) == pytest.approx(6.5)
     assert said(mesh, "4 baffle faces") and mesh.warnings == ()
+
+
+@pytest.mark.parametrize("missing", [0, 1, 2])
+def test_each_missing_tetrahedron_is_warned_of(missing):
+    """But for one that is missing at the surface, which leaves only a dent."""
+    whole = tetrahedra(3, jiggle=0.1)
+    inner = np.flatnonzero(whole.cells.sum(Topology(whole).on_boundary[whole.cells.values].astype(int)) == 0)
+    apart = [inner[len(inner) // 2], inner[0]][:missing]
+    kept = np.setdiff1d(np.arange(len(whole.cells)), [*apart, np.setdiff1d(np.arange(162), inner)[-1]])
+    mesh = build_mesh(whole.points, whole.faces, whole.cells.take(kept))
+    assert [line.split(",")[1] for line in mesh.warnings] == [f" {missing} in all"] * bool(missing)

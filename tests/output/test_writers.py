@@ -146,3 +146,13 @@ def test_info_prints_names_and_repairs(mesh, tmp_path):
     write_mesh(replace(mesh, points=np.vstack([mesh.points, [2, 2, 2]])), tmp_path / "a.json")
     text = run_vempar("info", tmp_path / "a.json").stdout
     assert "20 cells" in text and ODD_NAME in text and "dropped 1 unused point" in text
+
+
+def test_pieces_of_the_first_release_are_checked_again_or_warned_of(mesh, tmp_path, monkeypatch):
+    index = tmp_path / "a.pvtu"
+    write_parts(mesh, np.arange(20) % 2, 2, index)
+    index.write_text(index.read_text().replace("<VemparChecked/>", ""))
+    assert read_partitioned(tmp_path, SerialCommunicator()) is None
+    monkeypatch.setattr("vempar.formats.partitioned._LARGEST_CHECKED_AGAIN", 0)
+    (warning,) = read_partitioned(tmp_path, SerialCommunicator()).warnings
+    assert "partition the original mesh again" in warning

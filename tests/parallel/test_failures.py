@@ -91,7 +91,7 @@ def test_an_output_that_cannot_be_written_is_found_before_any_work(ranks, tmp_pa
     [(("--plot", "u.png", "--plane", "z=2"), "z"), (("-o", "u.vtu", "--samples", 32), "32 samples")],
 )
 def test_an_output_that_does_not_suit_the_mesh_is_found_before_the_solve(flags, text, ranks, tmp_path):
-    result = run_python(SABOTAGE, "bug", "partition", "solve", "cube:5", *flags, ranks=ranks, cwd=tmp_path)
+    result = run_python(SABOTAGE, "bug", "assemble", "solve", "cube:5", *flags, ranks=ranks, cwd=tmp_path)
     assert_one_message(result, 2, text)
 
 

@@ -14,9 +14,9 @@ import vempar
 from vempar import Dirichlet, Problem, Robin
 from vempar.algebra import assembly
 from vempar.algebra.condensation import Condensation
-from vempar.algebra.equations import Equations
 from vempar.partition import SerialCommunicator
 from vempar.runtime.compiler import load_kernels
+from vempar.space.equations import Equations
 
 both_backends = pytest.mark.parametrize("backend", ["scipy", pytest.param("petsc", marks=needs_petsc)])
 SMOOTH = "exp(x) * cos(2*y) + sin(z + x*y)"

@@ -39,7 +39,7 @@ def test_a_petscrc_reaches_us_only_through_our_prefix(tmp_path):
 
 
 def test_the_callers_options_override_the_variables(monkeypatch):
-    monkeypatch.setenv("PETSC_OPTIONS", "-pc_type jacobi -ksp_type fcg")
+    monkeypatch.setenv("PETSC_OPTIONS", "stray -pc_type jacobi -ksp_type fcg")
     solution = vempar.solve("cube:3", solver="iterative", petsc_options="-vempar_pc_type sor")
     assert solution.report["solver"]["method"] == "fcg with sor"
 

@@ -1,32 +1,13 @@
 """The serendipity element, which meshes of tetrahedra get."""
 
-from itertools import combinations, permutations
-
 import numpy as np
 import pytest
+from mesh.raw_meshes import tetrahedra
 from parts.test_operators import assert_exact_integrals
 from system.test_accuracy import full_polynomial
 
 import vempar
 from vempar import Dirichlet, Neumann, Problem, Robin
-
-
-def tetrahedra(side, jiggle=0.25):
-    """The unit cube, cut into 6 side³ tetrahedra, with its inner points moved and all in a random order."""
-    generator = np.random.default_rng(side)
-    grid = np.indices((side + 1,) * 3).reshape(3, -1).T
-    order = generator.permutation(len(grid))
-    paths = np.eye(3, dtype=int)[list(permutations(range(3)))].cumsum(axis=1)
-    corners = grid[(grid < side).all(axis=1), None, None] + np.pad(paths, [(0, 0), (1, 0), (0, 0)])
-    cells = np.argsort(order)[np.ravel_multi_index(corners.reshape(-1, 3).T, (side + 1,) * 3)].reshape(-1, 4)
-    points = (grid + jiggle * generator.uniform(-1, 1, grid.shape) * (grid % side > 0))[order] / side
-    faces = cells[:, list(combinations(range(4), 3))].reshape(-1, 3)
-    sides = {
-        f"{name}{end}": (points[faces, axis] == value).all(axis=1)
-        for axis, name in enumerate("xyz")
-        for end, value in (("min", 0), ("max", 1))
-    }
-    return vempar.mesh_from_arrays(points, faces, np.arange(len(faces)).reshape(-1, 4), boundaries=sides)
 
 
 @pytest.mark.parametrize("degree", range(1, 9))

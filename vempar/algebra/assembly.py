@@ -8,11 +8,11 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from vempar.algebra.equations import Equations
 from vempar.algebra.layouts import Incidence
 from vempar.element.dense import transposed
 from vempar.runtime.arrays import Floats, Ints, Ragged
 from vempar.runtime.compiler import kernels_loaded
+from vempar.space.equations import Equations
 from vempar.space.numbering import Numbering
 
 

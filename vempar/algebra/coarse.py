@@ -11,11 +11,11 @@ from scipy import sparse
 
 from vempar.algebra.assembly import assemble, compressed, owned_rows
 from vempar.algebra.condensation import Condensation, CondensedBlock
-from vempar.algebra.equations import Equations
 from vempar.element.faces import corner_positions, face_batches
 from vempar.element.quadrature import lobatto_rule
 from vempar.runtime.arrays import Floats, Ints, Ragged
 from vempar.space.dofs import PADDING
+from vempar.space.equations import Equations
 from vempar.space.space import VirtualSpace
 
 

@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import linalg
 
-from vempar.algebra.equations import Equations
 from vempar.algebra.operator import Operator
 from vempar.algebra.petsc_options import PetscOptions
 from vempar.algebra.settings import SolverSettings
@@ -15,6 +14,7 @@ from vempar.partition.keys import scramble
 from vempar.runtime.arrays import Bools, Floats
 from vempar.runtime.errors import SolverError
 from vempar.runtime.progress import announce
+from vempar.space.equations import Equations
 
 _TOLERANCE = 1e-4  # the report prints four digits
 

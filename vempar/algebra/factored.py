@@ -13,11 +13,11 @@ from scipy import sparse
 from vempar.algebra import kernels
 from vempar.algebra.assembly import assemble
 from vempar.algebra.condensation import Condensation
-from vempar.algebra.equations import Equations
 from vempar.algebra.layouts import Factors, Incidence
 from vempar.element.dense import transposed
 from vempar.runtime.arrays import Floats, Ints
 from vempar.space.dofs import add_at
+from vempar.space.equations import Equations
 
 _NOTHING = np.zeros(0)
 

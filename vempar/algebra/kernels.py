@@ -18,7 +18,7 @@ from vempar.runtime.arrays import Floats, Ints
 from vempar.runtime.compiler import compiled
 
 _AHEAD = 8  # rows fetched before they are needed: about the memory's latency over the time for one
-_CACHE_LINE = 64
+_CACHE_LINE = 64  # bytes
 _DOUBLES, _SHORTS, _LONGS = types.float64[::1], types.int32[::1], types.int64[::1]
 _INCIDENCE = types.NamedTuple((_LONGS, _SHORTS, _LONGS, _SHORTS, _SHORTS), Incidence)
 _FACTORS = types.NamedTuple((_INCIDENCE, _LONGS, types.int64[:, ::1], _LONGS, _SHORTS, _DOUBLES), Factors)

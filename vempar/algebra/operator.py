@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from vempar.algebra.assembly import assemble, owned_rows
-from vempar.algebra.equations import Equations
 from vempar.algebra.extended import Extended
 from vempar.forms.matrices import LocalMatrices
 from vempar.runtime.arrays import Floats, Ints
@@ -21,6 +20,7 @@ from vempar.runtime.progress import announce
 from vempar.runtime.stopwatch import stage
 from vempar.space.cell_batch import Cells
 from vempar.space.dofs import add_at
+from vempar.space.equations import Equations
 from vempar.space.space import VirtualSpace
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,13 +12,13 @@ from scipy import sparse
 
 from vempar.algebra.backend import RELATIVE_TOLERANCE, Outcome, Smoother
 from vempar.algebra.coarse import CoarseLevel
-from vempar.algebra.equations import Equations
 from vempar.algebra.petsc_matrices import check_integer_size, explained, petsc_matrix
 from vempar.algebra.petsc_options import PREFIX, PetscOptions
 from vempar.partition.petsc import load_petsc
 from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError, SolverError
 from vempar.runtime.progress import announce
+from vempar.space.equations import Equations
 
 if TYPE_CHECKING:
     from vempar.algebra.factored import FactoredMatrix
@@ -45,6 +46,9 @@ _FAILURES = {
 _MUMPS_WORKSPACE = (-8, -9, -11, -14, -15, -17, -20)
 _MUMPS_MEMORY = (-5, -7, -13, -19)
 _WORKSPACE_MARGINS = (60, 200, 1000)  # ICNTL(14), in per cent of MUMPS's estimate, in the order tried
+# PETSc estimates the smoother's overshoot from a random load, which shows only the worst conductor's. If
+# that turns out too low, this takes it 2.5 times over.
+_DAMPING, _MORE_DAMPING = "mg_levels_ksp_chebyshev_esteig", "0,0.1,0,2.5"
 
 
 class _Shell:
@@ -73,6 +77,7 @@ class PetscBackend:
         self._objects, self._solver = ExitStack(), ExitStack()
         self._defaults: Mapping[str, str] = {}
         self._forced: dict[str, str] = {}
+        self._set_up_again: Callable[[], None] = _nothing
         options.begin()
         self._factored = None if isinstance(matrix, sparse.csr_array) else matrix
         if self._factored:
@@ -98,6 +103,7 @@ class PetscBackend:
         return self._result.array.copy()
 
     def use_direct(self) -> None:
+        self._set_up_again = self.use_direct
         if "pc_type" in self._options.all:  # the user's may be no exact solver, so it needs iterating
             options = {"ksp_type": "cg"}
         elif PETSc.Sys.hasExternalPackage("mumps"):
@@ -113,6 +119,7 @@ class PetscBackend:
         self._configure({"ksp_type": "preonly", **options})
 
     def use_iterative(self, coarse: CoarseLevel | None, smoother: Smoother, most_iterations: int) -> None:
+        self._set_up_again = partial(self.use_iterative, coarse, smoother, most_iterations)
         cg = {"ksp_type": "cg", "ksp_max_it": str(most_iterations)}
         if self._factored:
             from vempar.algebra.two_level import TwoLevel
@@ -140,9 +147,9 @@ class PetscBackend:
         reason = self._run(tolerance)
         for margin in _WORKSPACE_MARGINS[1:]:
             if self._mumps_status(reason) in _MUMPS_WORKSPACE:
-                self._forced["mat_mumps_icntl_14"] = str(margin)
-                self._configure(self._defaults)
-                reason = self._run(tolerance)
+                reason = self._retry({"mat_mumps_icntl_14": str(margin)}, tolerance)
+        if reason == _REASON.DIVERGED_INDEFINITE_PC and _DAMPING in self._defaults and not self._forced:
+            reason = self._retry({_DAMPING: _MORE_DAMPING}, tolerance)
         if (status := self._mumps_status(reason)) in _MUMPS_WORKSPACE + _MUMPS_MEMORY:
             raise SolverError(
                 f"MUMPS ran out of memory for the factors of {self._equations.total:,} unknowns "
@@ -154,7 +161,7 @@ class PetscBackend:
     def close(self) -> None:
         self._solver.close()
         self._objects.close()
-        self._factored = None
+        self._factored, self._set_up_again = None, _nothing
         PETSc.garbage_cleanup(self._comm)
 
     def _coarse_solver(self, coarse: CoarseLevel) -> Callable[[Floats], Floats]:
@@ -199,6 +206,11 @@ class PetscBackend:
         ):
             self._ksp.solve(self._argument, self._result)
         return self._ksp.getConvergedReason()
+
+    def _retry(self, forced: dict[str, str], tolerance: float) -> int:
+        self._forced = forced
+        self._set_up_again()
+        return self._run(tolerance)
 
     def _mumps_status(self, reason: int) -> int:
         pc = self._ksp.pc
@@ -250,6 +262,10 @@ def _multigrid_options(prefix: str) -> dict[str, str]:
             "pc_hypre_boomeramg_relax_type_coarse": "symmetric-SOR/Jacobi",
         }
     return {prefix + name: value for name, value in options.items()}
+
+
+def _nothing() -> None:
+    """There is no method to set up."""
 
 
 def _destroyed_by(stack: ExitStack, petsc_object: Any) -> Any:

@@ -20,6 +20,7 @@ from vempar.runtime.errors import InputError
 from vempar.runtime.files import check_writable, read_text
 
 PREFIX = "vempar_"
+_VARIABLE = "PETSC_OPTIONS"
 _TYPES = {"mat_type": ("aij", "seqaij", "mpiaij"), "vec_type": ("standard", "seq", "mpi")}
 _ON_ENTRIES = ("pc_", "mg_levels_", "mat_", "sub_", "ksp_view_mat", "ksp_view_pmat", "ksp_diagonal_scale")
 _REPORTS = ("log_view", "options_left")
@@ -44,9 +45,7 @@ class PetscOptions:
     @classmethod
     def read(cls, words: Sequence[str] | str) -> PetscOptions:
         """From ``-name value`` and ``-name`` as on a command line. Refuses those that cannot take effect."""
-        options = cls(
-            _parse(words, "the PETSc options"), _parse(os.environ.get("PETSC_OPTIONS", ""), "PETSC_OPTIONS")
-        )
+        options = cls(_parse(words, "the PETSc options"), _parse(os.environ.get(_VARIABLE, ""), _VARIABLE))
         for name, accepted in _TYPES.items():
             if options.all.get(name, accepted[0]) not in accepted:
                 raise InputError(
@@ -144,7 +143,7 @@ def _parse(words: Sequence[str] | str, origin: str, depth: int = 0) -> dict[str,
             pairs.append([word[1:].lower().removeprefix(PREFIX)])
         elif pairs and len(pairs[-1]) == 1:
             pairs[-1].append(word)
-        else:
+        elif origin != _VARIABLE:  # which is the host's too, and in which PETSc passes over stray words
             raise InputError(
                 f"{origin}: a PETSc option begins with one dash, as in -ksp_monitor, but found {word!r}"
             )

@@ -8,13 +8,13 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from vempar.algebra.coarse import extension_of_vertices
 from vempar.algebra.condensation import Condensation
-from vempar.algebra.equations import Equations
 from vempar.element.dense import transposed
+from vempar.space.equations import Equations
 
 # Of the energies of a cell's linear functions. Gauss-Seidel slows down from an aspect ratio of about 7 on.
 _STRETCHED = 50
 _MANY = 0.25  # of the cells; a few stretched ones only cost CG a few iterations
-_SAMPLED_BATCHES = 6
+_SAMPLED_BATCHES = 6  # some hundreds of cells, of all sizes
 _THIN_BAND = 3  # times the entries of the matrix, which the factors of a chain of cells stay within
 
 

@@ -9,24 +9,25 @@ import numpy as np
 from vempar.algebra.acceptance import Judge, Verdict
 from vempar.algebra.backend import RELATIVE_TOLERANCE
 from vempar.algebra.condensation import Condensation
-from vempar.algebra.equations import Equations
 from vempar.algebra.extended import Extended
 from vempar.algebra.floating import FloatingBodies
 from vempar.algebra.islands import IslandLevels, survey
 from vempar.algebra.operator import Operator
 from vempar.algebra.settings import SolverSettings
 from vempar.algebra.strategy import LinearSolver, NotConverged
-from vempar.runtime.arrays import Bools, Floats
+from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import SolverError, VemparError
 from vempar.runtime.stopwatch import stage
+from vempar.space.constraints import Constraints
 
 _GOAL = 1e-10  # for a `Verdict`: a sound solve meets it at once, and any other is corrected until it does
 _LIMIT = 1e-7  # beyond which a result is not returned: a tenth of the 1e-6 that is promised
-_WARNED_OF, _ALL_LOST = 1e-6, 0.1
+_WARNED_OF = 1e-6  # which is that promise
+_ALL_LOST = 0.1  # not even the first digit is sure
 _PER_TOLERANCE = 1e3  # a verdict may be this much above the relative residual that the user asked of PETSc
 _CORRECTION_TOLERANCE = 1e-6  # at the tightest: two corrections then gain all the digits there are
 _OVERSHOOT = 30  # a correction aims this far beyond the goal, since its norm is not the verdict's
-_MOST_CORRECTIONS = 12
+_MOST_CORRECTIONS = 12  # a method that needs more is no solver, and another should be tried
 # With islands, the corrections are the steps of flexible CG, whose residual does not fall at every step.
 _ISLAND_TOLERANCE, _ISLAND_PATIENCE, _MOST_ISLAND_STEPS = 1e-4, 100, 3000
 
@@ -51,29 +52,28 @@ class Equilibrium:
 
 
 class ConstrainedSolver:
-    """A symmetric operator, set up to be solved with the dofs ``fixed`` (size,) prescribed.
+    """A symmetric operator, set up to be solved under constraints.
 
     All is collective.
 
     Attributes:
         floating: the bodies that nothing holds, or None. Their loads must balance, and their mean is zero.
+        constraints: the given ones, and one vertex of each floating body.
         equations: those of the sparse system.
     """
 
-    def __init__(self, operator: Operator, fixed: Bools, settings: SolverSettings) -> None:
-        self.operator, self.space, self.fixed, self.settings = operator, operator.space, fixed, settings
+    def __init__(self, operator: Operator, constraints: Constraints, settings: SolverSettings) -> None:
+        self.operator, self.space, self.settings = operator, operator.space, settings
+        self._given = constraints
         with stage("assemble"), np.errstate(all="ignore"):
             with self.space.working_alone():
                 self._condensation = Condensation(operator)
-            found = survey(operator, fixed)
+            found = survey(operator, constraints.fixed)
             self.floating = FloatingBodies(self.space, found) if found.floating_count else None
             self._islands = IslandLevels(operator, found.islands) if found.islands.shape[1] else None
-            self.free = ~fixed
-            self.free[found.body_pins] = False
-            chosen = self.free & (np.arange(len(fixed)) < self.space.dofs.skeleton)
-            chosen[found.island_pins] = False
-            self._judge = Judge(operator, self.free)
-            self.equations = Equations.for_sweeps(self.space, chosen)
+            self.constraints = constraints.pinned(found.body_pins)
+            self._judge = Judge(operator, self.constraints.free)
+            self.equations = self.constraints.pinned(found.island_pins).equations()
             self.linear = LinearSolver(self._condensation, self.equations, settings)
 
     @property
@@ -91,7 +91,7 @@ class ConstrainedSolver:
             start: a looser solution for the same data, to go on from.
         """
         with stage("solve"), np.errstate(all="ignore"):
-            values = np.where(self.fixed, values, 0)
+            values = self._given.lift(values)
             load = self.floating.balanced(load) if self.floating else load
             scale = self._size_of_solution(load, values)
             initial = self._judge(Extended(values / scale), load / scale)

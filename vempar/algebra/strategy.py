@@ -11,7 +11,6 @@ from vempar.algebra.assembly import assemble, owned_rows
 from vempar.algebra.backend import Smoother
 from vempar.algebra.coarse import CoarseLevel
 from vempar.algebra.condensation import Condensation
-from vempar.algebra.equations import Equations
 from vempar.algebra.settings import SolverSettings
 from vempar.algebra.smoothing import has_thin_band, is_stretched
 from vempar.runtime.arrays import Floats
@@ -20,6 +19,7 @@ from vempar.runtime.errors import SolverError
 from vempar.runtime.progress import announce
 from vempar.runtime.signals import stop_at_once
 from vempar.runtime.stopwatch import stage
+from vempar.space.equations import Equations
 from vempar.space.size import CLEARLY_SMALLER
 
 _SMALL_SYSTEM = 10_000  # unknowns, up to which a factorization is about as quick as CG

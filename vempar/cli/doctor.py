@@ -14,7 +14,7 @@ from vempar.runtime.errors import InputError
 if TYPE_CHECKING:
     from vempar.partition import Communicator
 
-_HOSTS_SHOWN = 8
+_HOSTS_SHOWN = 8  # so that the report fits a screen
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

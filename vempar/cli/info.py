@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from vempar.partition import Communicator
 
 _DEGREES = (1, 2, 3, 4, 6, 8)
-_NAMES_SHOWN = 30
+_NAMES_SHOWN = 30  # so that the report fits a screen
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

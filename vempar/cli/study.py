@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _PAPER = "paper"
 _SWEPT = ("degree", "basis", "stabilization", "exact")
-_MOST_IN_A_RANGE = 1000
+_MOST_IN_A_RANGE = 1000  # more is a typing error
 _EPILOG = """\
 examples:
   vempar study cube:2,4,8 --degree 1-3

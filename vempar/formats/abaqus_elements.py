@@ -30,7 +30,7 @@ _SOLID_SHAPES = {
     }.items()
     for count in counts
 }
-_MOST_NODES = 1000
+_MOST_NODES = 1000  # of one element: far more than any has
 
 
 def element_shape(kind: str) -> tuple[str, int]:

@@ -23,9 +23,9 @@ _NO_BRACKETS = bytes.maketrans(b"()", b"  ")
 _BLOCK = re.compile(rb"(?:processor\d+\s+)?(?:List<char>\s+)?(\d{1,18})\s*(\(?)")
 _INCLUDE = re.compile(rb'#(include|includeIfPresent|sinclude)\s*"([^"\0]*)"')
 _EXPAND = "write the file out with foamDictionary -expand"
-_LONGEST_UNIFORM = 10**6
-_MOST_INCLUDES = 100
-_LONGEST_VALUE = 10_000
+_LONGEST_UNIFORM = 10**6  # entries that a few bytes may stand for
+_MOST_INCLUDES = 100  # so that a file that includes itself is caught
+_LONGEST_VALUE = 10_000  # so that macros cannot multiply without end
 
 Entries = dict[str, Any]
 

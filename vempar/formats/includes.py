@@ -9,7 +9,7 @@ from pathlib import Path
 from vempar.formats.paths import find
 from vempar.runtime.errors import InputError
 
-_DEEPEST, _MOST = 10, 10_000
+_DEEPEST, _MOST = 10, 10_000  # nested files and files in all, so that a cycle or a flood is caught
 
 
 class Includes:

@@ -19,6 +19,8 @@ from vempar.mesh.pieces import without_cells
 from vempar.partition import Communicator, Route, Sharing
 from vempar.runtime.arrays import Ints
 
+_LARGEST_CHECKED_AGAIN = 200e6  # bytes of pieces that any one rank can be expected to read whole
+
 
 def read_partitioned(path: Path, comm: Communicator) -> Mesh | None:
     """This rank's cells from a .pvtu or its folder, for any number of pieces. Collective.
@@ -49,7 +51,16 @@ def _own_index(path: Path) -> PieceIndex | None:
     entries = path.iterdir() if path.is_dir() else [path]
     indexes = [entry for entry in entries if extension(entry) == ".pvtu" and not entry.name.startswith(".")]
     index = PieceIndex(indexes[0]) if len(indexes) == 1 and indexes[0].is_file() else None
-    return index if index and index.paths and FORMAT_KEY in head(index.paths[0]) else None
+    if not (index and index.paths and FORMAT_KEY in head(index.paths[0])):
+        return None
+    if not index.checked:
+        if sum(piece.stat().st_size for piece in index.paths) <= _LARGEST_CHECKED_AGAIN:
+            return None
+        index.warnings.append(
+            "these pieces are from vempar 0.1.0, which did not look for slits, overlaps or cells that meet "
+            "only at a vertex or an edge: partition the original mesh again to have it checked"
+        )
+    return index
 
 
 def _consistent(raw: RawMesh, holder: int, comm: Communicator) -> bool:

@@ -13,7 +13,7 @@ from pathlib import Path
 from vempar.runtime.errors import InputError
 from vempar.runtime.files import read_bytes, read_text
 
-_HEAD_BYTES = 2**16
+_HEAD_BYTES = 2**16  # enough to pass the longest comments before a header
 _BINARY = re.compile(rb"[\0-\x08]")
 # Binary data may lack those bytes, as an image of the values 128 and 255 does.
 _SAYS_BINARY = re.compile(rb"\s*# vtk.*\n.*\n\s*BINARY", re.IGNORECASE)

@@ -10,7 +10,7 @@ from vempar.formats.raw import RawMesh, gather_groups
 from vempar.runtime.arrays import Bools, Ints, Ragged
 
 FREE_SIDES = -1  # In place of a side's number: all sides of the cell that have no neighbour.
-_MOST_NAMES = 8
+_MOST_NAMES = 8  # in one message
 
 
 def listing(names: Iterable[object]) -> str:

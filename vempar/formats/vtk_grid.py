@@ -19,7 +19,7 @@ from vempar.partition.memory import host_memory
 from vempar.runtime.arrays import Bools, Ints, Ragged
 from vempar.runtime.errors import InputError
 
-MAX_LABELS = 10_000
+MAX_LABELS = 10_000  # an array with more distinct values holds ids or data, not names
 _BYTES_PER_GRID_CELL = 1500  # The least that checking and repairing a hexahedron takes at its peak.
 
 # VTK's cell types, of first order, quadratic, Lagrange and Bezier. Corners always come first.

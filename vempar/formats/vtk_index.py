@@ -13,7 +13,7 @@ from vempar.formats.vtk_geometry import Lattice
 from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError
 
-WARNING_TAG = "VemparWarning"
+WARNING_TAG, CHECKED_TAG = "VemparWarning", "VemparChecked"
 
 
 class PieceIndex:
@@ -22,6 +22,7 @@ class PieceIndex:
     Attributes:
         paths: the files of the pieces, which all exist.
         warnings: those of the mesh that vempar cut into these pieces.
+        checked: whether that mesh was searched for slits, overlaps and pinches, as it was not by 0.1.0.
     """
 
     def __init__(self, path: Path) -> None:
@@ -37,6 +38,7 @@ class PieceIndex:
                 if not piece.is_file():
                     raise InputError(f"{path}: piece {number}, {piece}, is missing")
         self.warnings = [element.get("Text", "") for element in self._root.iter(WARNING_TAG)]
+        self.checked = self._root.find(f".//{CHECKED_TAG}") is not None
 
     def place(self, datasets: Sequence[Dataset]) -> None:
         """Put structured pieces into the index's lattice, whose origin and axes overrule their own."""

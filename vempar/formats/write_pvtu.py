@@ -13,7 +13,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from vempar.formats.grid import Grid
-from vempar.formats.vtk_index import WARNING_TAG
+from vempar.formats.vtk_index import CHECKED_TAG, WARNING_TAG
 from vempar.formats.write_vtu import attribute, description, header, roles, write_vtu
 from vempar.partition import Communicator
 from vempar.runtime.files import atomic_write
@@ -55,7 +55,11 @@ def _declarations(grid: Grid) -> list[str]:
         declared = (f"<PDataArray {description(name, array)}/>" for name, array in arrays.items())
         lines += [f"<{tag}{roles(arrays)}>", *declared, f"</{tag}>"]
     # Pieces are loaded without the checks that gave these. VTK passes over tags that it does not know.
-    return lines + [f"<{WARNING_TAG} Text={attribute(line)}/>" for line in grid.warnings]
+    return [
+        *lines,
+        f"<{CHECKED_TAG}/>",
+        *(f"<{WARNING_TAG} Text={attribute(line)}/>" for line in grid.warnings),
+    ]
 
 
 def _replace_index(path: Path, declarations: list[str], sources: list[str]) -> None:

@@ -17,7 +17,7 @@ from vempar.formats import names
 from vempar.formats.grid import Grid
 from vempar.runtime.files import atomic_write
 
-_BLOCK_BYTES = 2**20
+_BLOCK_BYTES = 2**20  # compressed at a time, which bounds the memory
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 

@@ -34,6 +34,7 @@ from vempar.mesh.repair.orientation import check_face_uses, check_untangled, not
 from vempar.mesh.repair.overlaps import report_overlaps
 from vempar.mesh.repair.pinches import separate_pinches
 from vempar.mesh.repair.rays import cast_rays
+from vempar.mesh.repair.voids import report_voids
 from vempar.mesh.repair.warped import check_simple_faces, find_warped_faces, split_warped_faces
 from vempar.mesh.topology import canonical_loops
 from vempar.runtime.arrays import Floats, Ints, Ragged
@@ -220,6 +221,7 @@ def _conform(mesh: Mesh, measures: FaceMeasures) -> Mesh:
         mesh, measures = stitched, measure_faces(stitched.points, stitched.faces)
     # Slits are known by the corners that their lips share, which a split would hide among new ones.
     slits = find_slits(mesh, measures, facing)
+    mesh = report_voids(mesh, measures, slits)
     warped = find_warped_faces(mesh, measures)
     if warped.any():
         slits = np.repeat(slits, np.where(warped, mesh.faces.counts, 1)[mesh.cells.values])

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from vempar.runtime.arrays import Floats, Ints, Ragged
 from vempar.runtime.errors import InputError
 
-MAX_POINTS_PER_FACE = 2000
-MAX_FACES_PER_CELL = 20000
+MAX_POINTS_PER_FACE = 2000  # the checks of a face are quadratic in them
+MAX_FACES_PER_CELL = 20000  # a cell's matrix is dense, so more could not be solved
 # Areas are squared on the way to their norms, and must neither overflow nor vanish.
 MAX_COORDINATE = 1e30
 MIN_EXTENT = 1e-30

@@ -148,7 +148,7 @@ class Model:
         if self._wants_condition:
             with stage("condition"):
                 solution.report["condition_number"] = condition_number(
-                    solver.operator, solver.free, solver.settings.backend
+                    solver.operator, solver.constraints.free, solver.settings.backend
                 )
         sent, self._bytes_before = space.comm.bytes_sent - self._bytes_before, space.comm.bytes_sent
         solution.report |= state.numbers | report.describe_solve(solver, state.equilibrium, sent)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -49,7 +50,7 @@ class Solution:
         """This rank's share of the mesh."""
         return self.function.space.mesh
 
-    @property
+    @cached_property
     def point_values(self) -> Floats:
         """(points,) the values at the mesh's points."""
         return self.function.dofs[: len(self.mesh.points)].copy()

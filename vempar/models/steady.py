@@ -38,7 +38,7 @@ class SteadyModel:
         self.stiffness = terms.stiffness(space, problem, weigh)
         with stage("assemble"):
             A = self.stiffness + terms.robin(space, problem)
-            self.solver = ConstrainedSolver(A, terms.fixed_dofs(space, problem), settings)
+            self.solver = ConstrainedSolver(A, terms.constraints(space, problem), settings)
 
     def solve(self, problem: BoundProblem) -> SteadyState:
         """For a problem with the same matrix."""

@@ -12,7 +12,8 @@ from vempar.algebra.operator import Block, Operator
 from vempar.forms import cells, faces
 from vempar.forms.stabilizations import Stabilization
 from vempar.problem import BoundCondition, BoundProblem
-from vempar.runtime.arrays import Bools, Floats
+from vempar.runtime.arrays import Floats
+from vempar.space.constraints import Constraints
 from vempar.space.face_batch import FaceBatch
 from vempar.space.interpolation import interpolate_on_faces
 from vempar.space.rules import Rule
@@ -66,10 +67,10 @@ def inflow(space: VirtualSpace, problem: BoundProblem) -> Floats:
     )
 
 
-def fixed_dofs(space: VirtualSpace, problem: BoundProblem) -> Bools:
-    """(size,) those on the Dirichlet faces."""
+def constraints(space: VirtualSpace, problem: BoundProblem) -> Constraints:
+    """The dofs on the Dirichlet faces are prescribed."""
     held = [condition.faces for condition in problem.conditions if condition.kind == "dirichlet"]
-    return space.dofs.on_closure(np.concatenate([np.zeros(0, np.int64), *held]))
+    return Constraints.on_faces(space, np.concatenate([np.zeros(0, np.int64), *held]))
 
 
 def dirichlet_values(space: VirtualSpace, problem: BoundProblem) -> Floats:

@@ -12,10 +12,11 @@ from vempar.algebra.operator import Operator
 from vempar.algebra.settings import SolverSettings
 from vempar.algebra.solver import ConstrainedSolver
 from vempar.element.dense import transposed
-from vempar.runtime.arrays import Bools, Floats
+from vempar.runtime.arrays import Floats, Ints
 from vempar.runtime.errors import InputError
 from vempar.runtime.threads import one_blas_thread
 from vempar.runtime.warnings import warn
+from vempar.space.constraints import Constraints
 
 _ASYMMETRY = 1e-8  # of a cell's largest entry: far above rounding, and far below any that is meant
 _IMBALANCE = 1e-2  # of a floating body's load: more than the quadrature of resolved data leaves
@@ -57,9 +58,9 @@ class Solver:
         with space.comm.agree():
             settings = SolverSettings.checked(backend, solver, operator, petsc_options, space.comm)
             _refuse_asymmetry(A)
-            flags = self._flags(fixed)
+            dofs = self._checked(fixed)
         settings.load_library(space.comm)
-        self._solver = ConstrainedSolver(A, space.dofs.sum(flags.astype(np.int64)) > 0, settings)
+        self._solver = ConstrainedSolver(A, Constraints.on_dofs(space, dofs), settings)
 
     @one_blas_thread()
     def solve(self, load: ArrayLike, values: ArrayLike = 0.0) -> Floats:
@@ -93,9 +94,9 @@ class Solver:
     def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
         self._solver.close_after(error)
 
-    def _flags(self, fixed: ArrayLike) -> Bools:
-        dofs, flags = np.asarray(fixed), np.zeros(self._space.dofs.size, bool)
-        if dofs.dtype == bool and dofs.shape == flags.shape:
+    def _checked(self, fixed: ArrayLike) -> Ints:
+        dofs = np.asarray(fixed)
+        if dofs.dtype == bool and dofs.shape == (self._space.dofs.size,):
             dofs = np.flatnonzero(dofs)
         if dofs.size and (
             dofs.dtype.kind not in "iu" or dofs.min() < 0 or dofs.max() >= self._space.dofs.skeleton
@@ -104,8 +105,7 @@ class Solver:
                 f"fixed must list dofs on vertices, edges and faces, which are those below "
                 f"{self._space.dofs.skeleton}"
             )
-        flags[dofs.astype(np.int64)] = True
-        return flags
+        return dofs.astype(np.int64).ravel()
 
 
 def _refuse_asymmetry(A: Operator) -> None:

@@ -26,7 +26,7 @@ from vempar.runtime.errors import InputError
 
 _TOLERANCE = 1e-5  # Of a jump, relative to the flux and to the change of u across the cell.
 _MARGIN = 1e-4  # A surface this near to a face, in cell widths, lies on it.
-_BISECTIONS = 45
+_BISECTIONS = 45  # Which narrow a segment to near its rounding.
 _SEGMENTS = 4096  # Searched at most, for one surface on one rank.
 _ROUNDING = 1e-8  # Times _TOLERANCE, the rounding of u.
 

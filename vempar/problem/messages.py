@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 from vempar.runtime.arrays import Floats
 
-_MOST_LISTED = 12
+_MOST_LISTED = 12  # names, and characters, so that a message stays on a line or two
 _LONGEST_QUOTE = 60
 
 

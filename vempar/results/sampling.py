@@ -13,7 +13,7 @@ from vempar.partition.keys import scramble
 from vempar.runtime.arrays import Ints, Ragged
 from vempar.space.function import VirtualFunction
 
-_POINTS_PER_BATCH = 2**15
+_POINTS_PER_BATCH = 2**15  # whose monomials then stay in the cache
 
 
 def sampled_grid(u: VirtualFunction, samples: int, cell_data: Arrays) -> Grid:

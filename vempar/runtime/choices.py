@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 
 from vempar.runtime.errors import InputError
 
-DEFAULT_DEGREE = 2
-MAX_DEGREE = 14
-MAX_QUADRATURE_DEGREE = 60
+DEFAULT_DEGREE = 2  # far better than 1, and still cheap on any mesh
+MAX_DEGREE = 14  # beyond it, the moments of monomials lose too many digits
+MAX_QUADRATURE_DEGREE = 60  # a million points in a typical cell
 
 # The first of each is the default.
 BASES = ("normalized", "standard", "orthogonal", "hybrid")

@@ -26,9 +26,9 @@ _GZIP_MAGIC = b"\x1f\x8b"
 
 # Meshes shrink 3 to 30 times when they are compressed, and a run of one byte 1000 times.
 ALWAYS_UNPACKED, MAX_UNPACKED_RATIO = 256 * 2**20, 100
-_CHUNK_BYTES = 2**22
+_CHUNK_BYTES = 2**22  # unpacked between two looks at the limit
 
-MAX_DEPTH = 32
+MAX_DEPTH = 32  # of tables and lists: real files need 5, and recursion fails at some hundreds
 TOO_DEEP = f"it is nested too deeply: the limit is {MAX_DEPTH} levels"
 _AS_SQUARE = bytes.maketrans(b"{}", b"[]")
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))

@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Self
 
-_QUIET_SECONDS = 1.0
-_REDRAW_SECONDS = 0.2
+_QUIET_SECONDS = 1.0  # shorter work needs no sign of life
+_REDRAW_SECONDS = 0.2  # about as often as one can read it
 _ERASE_LINE = "\r\x1b[K"
 
 

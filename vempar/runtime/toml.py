@@ -16,7 +16,7 @@ _STRING_OR_COMMENT = re.compile(
     r"""|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#.*"""
 )
 _LONG_DOTTED_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_DEPTH}}}")
-_LONGEST_QUOTE = 60
+_LONGEST_QUOTE = 60  # characters, so that a message stays on one line
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:

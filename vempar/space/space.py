@@ -101,7 +101,7 @@ class VirtualSpace:
     def one(self) -> Floats:
         """(size,) the dofs of the constant 1."""
         if not self.normalized:
-            return self._interpolated_one()
+            return self._one_in_papers_basis()
         one = np.zeros(self.dofs.size)
         one[: self.dofs.offsets[self.family.nodal_kinds][0]] = 1
         for offsets in self.dofs.offsets[
@@ -171,13 +171,14 @@ class VirtualSpace:
             yield Cells(batch, elements, self.rules.data(batch.degree))
         self._batches = batches
 
-    def _interpolated_one(self) -> Floats:
+    def _one_in_papers_basis(self) -> Floats:
         one = np.ones(self.dofs.size)
-        for faces in self.face_batches(np.flatnonzero(self.degrees.faces > 1)):
-            moments = faces.elements.moment_dofs(
-                np.eye(1, faces.elements.basis.size()).repeat(len(faces.faces), 0)
+        loops, degree = self.mesh.faces, self.degrees.highest
+        for faces in face_batches(loops.counts, degree) if degree > 1 else ():
+            moments = self.family.dofs_of_planes(loops.values[corner_positions(loops, faces)], degree).sum(
+                axis=2
             )
-            one[faces.dofs[:, -moments.shape[1] :]] = moments
+            one[self.dofs.offsets[2][faces, None] + np.arange(moments.shape[1])] = moments
         for batch in self.batches:
             if batch.interior and batch.change:
                 one[batch.dofs[:, -batch.interior :]] = batch.change.to_dofs[:, :, 0]

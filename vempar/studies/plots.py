@@ -33,7 +33,7 @@ _PAPER_NAMES = {name: alias.upper() for alias, name in choices.STABILIZATION_ALI
 _DASHES = {"balanced": "-.", "dofi-dofi": "--", "d-recipe": "-", "boundary-d-recipe": ":"}
 _BEST: Look = {"color": "#c9cbd2", "linewidth": 4, "solid_capstyle": "round", "zorder": 1}
 _BREAKDOWN: Look = {"marker": "x", "linestyle": "none", "markeredgewidth": 1.3}
-_MOST_TICKS = 14
+_MOST_TICKS = 14  # labels that fit on an axis
 
 
 @dataclass(frozen=True)

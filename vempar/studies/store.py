@@ -76,7 +76,7 @@ class Store:
 
 def _read(path: Path) -> tuple[str, Saved] | None:
     """The digest of a file's case, and its content; None if it is damaged or from a later revision."""
-    with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
+    with suppress(FileNotFoundError, ValueError, KeyError, TypeError, RecursionError):
         key = dict(json.loads(path.read_bytes()))
         outcome, checksum, revision = key.pop("outcome"), key.pop("checksum"), key.get("revision", 0)
         if (path.stem, checksum) == (_digest(key), _digest(outcome)) and revision <= REVISION:

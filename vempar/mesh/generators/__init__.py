@@ -22,9 +22,9 @@ GENERATORS = {
     "random": "random:N for N Voronoi cells of random seeds",
     "collapsing": "collapsing:K for an octahedron halved in width K times",
 }
-MAX_COLLAPSE = 40
-_BYTES_PER_CUBE = 400
-_BYTES_PER_VORONOI_CELL = 2500
+MAX_COLLAPSE = 40  # halvings, after which the width nears the rounding of the coordinates
+_BYTES_PER_CUBE = 400  # the least that a mesh takes, to refuse at once one that cannot fit
+_BYTES_PER_VORONOI_CELL = 2500  # likewise
 
 
 def generate(spec: str, seed: int, comm: Communicator) -> Mesh:

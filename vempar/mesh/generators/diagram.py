@@ -27,7 +27,7 @@ _PAIRS = np.array([[0, 1, 2, 3], [0, 2, 3, 1], [0, 3, 1, 2], [1, 2, 0, 3], [1, 3
 # No merging of facets and no final check, since we check the result; depth first, which suits the cache.
 _QHULL_OPTIONS = "Q0 Q5 Q7"
 _SHORTEST_EDGE = 1e-11  # in units of the seeds' spacing
-_QUANTUM = 2.0**-32
+_QUANTUM = 2.0**-32  # sums of its multiples are exact, so that their order does not matter
 
 
 class Degenerate(Exception):

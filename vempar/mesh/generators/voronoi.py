@@ -26,9 +26,9 @@ T = TypeVar("T")
 _LLOYD_STEPS = (1.0, *[1.8] * 14, 1.0)
 # These are in units of the seeds' spacing.
 _FIRST_HALO = 3.3
-_HALO_MARGIN = 0.3
-_SHAKE = 1e-3
-_ATTEMPTS = 10
+_HALO_MARGIN = 0.3  # so that the next relaxation seldom outgrows the halo
+_SHAKE = 1e-3  # enough to part seeds that lie on one sphere
+_ATTEMPTS = 10  # a count, far more than any mesh has needed
 _IDS_PER_SEED = 256  # a cell has 27 corners on average
 
 

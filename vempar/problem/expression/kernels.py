@@ -14,7 +14,7 @@ from vempar.runtime.compiler import compiled
 _FIRST = math.floor(math.pi * 2**31) / 2**32
 _SECOND = math.floor((math.pi / 2 - _FIRST + math.cos(math.pi / 2)) * 2**65) / 2**65
 _THIRD = (math.pi / 2 - _FIRST - _SECOND) + math.cos(math.pi / 2)  # the cosine is what math.pi / 2 lacks
-_LARGEST = 1e6
+_LARGEST = 1e6  # angle whose quarter turns stay below that
 # Taylor's series in r², highest first. For |r| up to π / 4, the next terms are below 1e-17.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, 0, -1))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, 0, -1))

@@ -22,8 +22,8 @@ from vempar.problem.expression.graph import (
 from vempar.problem.messages import quote, unknown
 from vempar.runtime.errors import InputError
 
-MAX_LENGTH = 20_000
-MAX_NESTING = 100
+MAX_LENGTH = 20_000  # characters: a generated polynomial of high degree fits
+MAX_NESTING = 100  # well within Python's limit on recursion
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"

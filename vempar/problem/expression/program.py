@@ -12,7 +12,7 @@ from vempar.runtime.arrays import Floats
 from vempar.runtime.compiler import kernels_loaded
 from vempar.runtime.errors import InputError
 
-MAX_OPERATIONS = 50_000
+MAX_OPERATIONS = 50_000  # Beyond it, one pass over a mesh would take hours.
 _WAVES = ("sin", "cos")
 _CHUNK = 8192  # Points at a time: the intermediate values stay in cache.
 

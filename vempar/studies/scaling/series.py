@@ -119,7 +119,7 @@ def write_versioned(path: Path, content: dict[str, Any]) -> None:
 def _read(path: Path, **types: type) -> dict[str, Any]:
     try:
         content = json.loads(read_text(path))
-    except json.JSONDecodeError as error:
+    except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path} is damaged ({error}): delete it, and run the series again") from error
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path} is not a scaling file of format {FORMAT}, which this vempar reads")
