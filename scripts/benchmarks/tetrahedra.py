@@ -76,14 +76,17 @@ def on_a_polycrystal(quick: bool) -> Table:
         needed = next(
             solving_seconds(report) for report in ours if abs(report["energy"] / reference - 1) <= 0.01
         )
-        spent = 0.0
+        spent, solvers = 0.0, _SOLVERS
         for degree in (1, 2) if quick else range(1, 8):
-            runs = [run for solver in _SOLVERS if (run := _within(_PATIENCE - spent, mesh, degree, solver))]
+            runs = {
+                solver: run for solver in solvers if (run := _within(_PATIENCE - spent, mesh, degree, solver))
+            }
             if not runs:
                 table.title += f" NGSolve did not finish p = {degree} within ten minutes in all."
                 table.met = 20 * needed <= _PATIENCE
                 break
-            best = min(runs, key=lambda run: run["seconds"])
+            faster = min(runs, key=lambda solver: runs[solver]["seconds"])
+            best, solvers = runs[faster], solvers if degree < 2 else (faster,)  # the other would take minutes
             spent, miss = spent + best["seconds"], best["flux"] / reference - 1
             met = best["seconds"] >= 20 * needed if abs(miss) <= 0.01 and not quick else None
             table.add("NGSolve", degree, best["seconds"], best["flux"], miss, meets=met)

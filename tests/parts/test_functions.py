@@ -1,6 +1,7 @@
 """Functions and solutions: evaluated, used as data, pickled, and handed to other libraries."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from support import DATA
 import vempar
 from vempar import Dirichlet, Problem
 from vempar.partition import SerialCommunicator
+from vempar.space.transfer import polynomials_on
 
 POINTS = np.random.default_rng(0).random((20, 3))
 DROP = {"xmin": Dirichlet(1), "xmax": Dirichlet(0)}
@@ -125,3 +127,12 @@ def test_the_picture_shows_a_well_narrower_than_a_pixel():
 @pytest.mark.mpi
 def test_the_picture_shows_the_well_across_ranks():
     assert_the_picture_shows_the_well(vempar.solve(DATA / "cases" / "well.toml"))
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e6])
+def test_a_mesh_that_was_moved_a_little_is_another_mesh_in_any_unit(unit):
+    mesh = vempar.load_mesh("cube:2")
+    u = function(replace(mesh, points=mesh.points * unit), 1, "x")
+    same, moved = (replace(mesh, points=mesh.points * unit * factor) for factor in (1 + 1e-12, 0.999))
+    assert polynomials_on(same, u) is not None
+    assert polynomials_on(moved, u) is None

@@ -108,6 +108,8 @@ def test_advection_is_solved_through_scipy_and_refused_by_our_solver():
     np.testing.assert_allclose(u, expected, atol=1e-11)
     with pytest.raises(vempar.InputError, match="needs a symmetric operator"):
         vempar.Solver(A, fixed)
+    with pytest.raises(vempar.InputError, match="needs a symmetric operator"):
+        vempar.Solver(1e-12 * A, fixed)
 
 
 def test_operators_combine_as_their_matrices_do():

@@ -89,3 +89,10 @@ def test_the_answer_does_not_depend_on_the_ranks(source):
     for mine in (points, points[: 20 * communicator().rank]):
         for expected, found in zip(alone.probe(mine), together.probe(mine), strict=True):
             np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
+def test_convex_cells_are_known_as_such_wherever_they_lie(voxel_mesh):
+    labels = np.array([[[0], [0]], [[0], [1]]])
+    mesh = voxel_mesh(labels)
+    mesh = replace(mesh, points=mesh.points - [7, 0.5, -3])
+    assert CellLocator(mesh, bounding_box(mesh))._are_convex(np.arange(2)).tolist() == [False, True]

@@ -15,6 +15,7 @@ from vempar import Dirichlet, Problem, Robin
 from vempar.algebra import assembly
 from vempar.algebra.condensation import Condensation
 from vempar.partition import SerialCommunicator
+from vempar.problem.functions import scalar_function
 from vempar.runtime.compiler import load_kernels
 from vempar.space.equations import Equations
 
@@ -130,6 +131,11 @@ def test_compiled_sines_are_numpys(kernels, angles):
     with np.errstate(invalid="ignore"):
         expected = np.array([np.sin(angles), np.cos(angles)])
     np.testing.assert_allclose(sine_and_cosine(angles), expected, rtol=5e-16, atol=1e-26)
+
+
+def test_compiled_sines_take_points_in_any_layout(kernels):
+    points = np.random.default_rng(0).random((50, 3)).T
+    np.testing.assert_allclose(scalar_function("sin(x) * cos(x)", "f")(points), np.sin(2 * points[0]) / 2)
 
 
 @pytest.fixture

@@ -24,6 +24,7 @@ def test_the_iterative_solver_does_not_show_in_the_error(backend, degree, basis)
         for name in ("direct", "iterative")
     )
     assert iterative.report["solver"]["method"].startswith("CG")
+    assert direct.report["solver"]["iterations"] == 1
     assert iterative.errors == pytest.approx(direct.errors, rel=1e-9)
 
 

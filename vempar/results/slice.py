@@ -22,8 +22,9 @@ _EXTENSIONS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _PIXELS = 900  # along the longer side
 _MAX_ASPECT = 6  # a longer cut is stretched to this
 _RUN, _RUNS_PER_BATCH = 16, 2048  # pixels of one cell, and such runs, evaluated at a time
-# Outlines thin and then fade with their cell, lest they hide the solution just where the mesh is finest.
-_LINE_PER_PIXEL, _HEAVIEST_LINE, _FADING_BELOW = 0.008, 0.8, 12
+# Outlines are thinner on a finer mesh. Round a cell of a few pixels they fade, lest they hide the solution
+# there.
+_LINE_PER_PIXEL, _LINE_WEIGHTS, _FADING_BELOW = 0.008, (0.08, 0.8), 8
 _INK = "#14161f"
 _CONTOURS: dict[str, Any] = {"colors": "white", "linewidths": 0.45, "alpha": 0.55, "linestyles": "solid"}
 
@@ -139,11 +140,11 @@ def _draw(
         levels = np.linspace(low, high, 14)[1:-1]
         axes.contour(image, levels, origin="lower", extent=extent, **_CONTOURS)
     outlines, first = np.unique(outlines, axis=0, return_index=True)
-    across = (sizes[first] * (width, height) / (bounds[1] - bounds[0])).min(axis=1)  # in pixels
-    weights = np.minimum(across * _LINE_PER_PIXEL, _HEAVIEST_LINE)
-    inks = to_rgba_array(_INK, np.clip(across / _FADING_BELOW, 0, 1) ** 2)
+    pixels = sizes[first] * (width, height) / (bounds[1] - bounds[0])
+    weight = float(np.clip(_LINE_PER_PIXEL * np.sqrt(pixels.prod(axis=1).mean()), *_LINE_WEIGHTS))
+    inks = to_rgba_array(_INK, np.clip(pixels.min(axis=1) / _FADING_BELOW, 0, 1) ** 2)
     axes.add_collection(
-        LineCollection(list(outlines), colors=inks, linewidths=weights, capstyle="round", clip_on=False)
+        LineCollection(list(outlines), colors=inks, linewidths=weight, capstyle="round", clip_on=False)
     )
 
     axes.set(
