@@ -15,7 +15,7 @@ from vempar.runtime.launcher import launch_environment, python_on_ranks
 
 ROOT = Path(__file__).resolve().parents[2]
 RELEASE = "4d68471"  # 0.1.0
-PEERS = ("pypolydim", "ngsolve", "gmsh")
+PEERS = ("pypolydim", "scipy", "ngsolve", "gmsh")  # pypolydim imports SciPy without requiring it
 _PEER_VENV = ROOT / ".venv-peers"
 
 
