@@ -193,6 +193,13 @@ def test_cg_stops_early_unless_the_discretization_is_exact(everything_is_large, 
     assert solve("x^3 - x*y*z", solver="iterative").errors["h1"] < 1e-11
 
 
+@both_backends
+def test_cg_that_already_went_for_all_digits_is_not_run_again(everything_is_large, monkeypatch, backend):
+    monkeypatch.setattr("vempar.models.accuracy._FAR_BELOW", 1e-13)  # as many cells of high degree make it
+    solution = vempar.solve("random:60", degree=2, exact="x*y", solver="iterative", backend=backend)
+    assert solution.errors["h1"] < 1e-11
+
+
 @needs_petsc
 @pytest.mark.parametrize("degree", [2, 4])
 def test_a_stack_of_thin_cells_needs_few_iterations(degree):

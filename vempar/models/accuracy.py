@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from vempar.algebra.backend import RELATIVE_TOLERANCE
 from vempar.algebra.solver import ConstrainedSolver, Equilibrium
 from vempar.element.dense import dot
 from vempar.parts.function import Function
@@ -28,7 +29,7 @@ def solve_far_enough(solver: ConstrainedSolver, load: Floats, values: Floats) ->
         tolerance = min(_FAR_BELOW * expected / 10, _LOOSEST)
     found = solver.solve(load, values, tolerance)
     u = _function(solver, found)
-    if tolerance and (needed := _FAR_BELOW * _least_error(u)) < tolerance:
+    if tolerance > RELATIVE_TOLERANCE and (needed := _FAR_BELOW * _least_error(u)) < tolerance:
         found = solver.solve(load, values, needed / 10, start=found)
         u = _function(solver, found)
     return u, found
