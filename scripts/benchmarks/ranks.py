@@ -26,7 +26,7 @@ def memory_and_messages(quick: bool) -> Table:
         f"{mesh} at p = 1. Memory is the largest rank's peak, less that on cube:2. "
         "Targets: a quarter on 8 ranks, and an imbalance of 5%.",
         {"ranks": "d", "partitioner": "", "MB": ",.0f", "share": ".2f", "imbalance": ".1%"}
-        | {"cut faces": ",d", "shared unknowns": ",d", "MB sent in set-up": ".0f"},
+        | {"cut faces": ",d", "shared unknowns": ",d", "MB sent": ".0f"},
     )
     for ranks, partitioner in (1, "geometric"), (2, "geometric"), (8, "geometric"), (8, "graph"):
         flags = f"--partitioner={partitioner}", "--solver=iterative"

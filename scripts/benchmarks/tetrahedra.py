@@ -30,8 +30,7 @@ def on_a_box(quick: bool) -> Table:
     size = 0.12 if quick else 0.06
     table = Table(
         f"Gmsh's box of size {size}, seconds from mesh to solution. Targets: 1.5 times NGSolve's faster "
-        "solver, "
-        "and an error at most 5% above.",
+        "solver, and an error at most 5% above.",
         {"p": "d", "vempar": ".2f", "NGSolve, Jacobi": ".2f", "NGSolve, BDDC": ".2f", "ratio": ".2f"}
         | {"dofs": ",d", "vempar's H1 error": ".3e", "NGSolve's H1 error": ".3e"},
     )
