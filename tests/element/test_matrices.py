@@ -26,6 +26,7 @@ def test_the_matrices_fit_together(degree, basis):
     assert_close(cell.B @ cell.D, cell.G, 1e-11)
     assert_close(cell.C @ cell.D, cell.H, 1e-11)
     assert_close(cell.G @ cell.energy_projector, cell.B, 1e-11)
+    assert_close(cell.H @ cell.l2_projector, cell.C, 1e-11)
     assert_close(cell.l2_projector @ cell.D, identity, 1e-10)
     assert_close(cell.energy_projector @ cell.D, identity, 1e-10)
     assert_close(cell.polynomials(cell.nodes), cell.D[: len(cell.nodes)], 1e-12)

@@ -133,4 +133,5 @@ def test_only_a_factorization_in_the_papers_bases_returns_lost_digits():
     with pytest.warns(vempar.VemparWarning, match="digits were lost with the standard basis"):
         solution = vempar.solve("random:8", **method)
     assert solution.errors["h1"] > 1e-7
+    assert solution.report["solver"]["residual"] > 1e-10
     assert len(solution.report["warnings"]) == 1
