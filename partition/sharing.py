@@ -19,18 +19,19 @@ class Sharing:
     keys travel: to the owner and back, so that all holders get the very same result.
 
     Args:
-        keys: (n, k) integers, with no row twice on a rank, and the same k on all ranks.
+        keys: (n, k) integers, with the same k on all ranks.
+        repeated: whether a row may stand twice on a rank. Each then counts as a holder.
 
     Attributes:
         owned: (n,) whether this rank is the key's one owner. Each holder is as likely as any other.
     """
 
-    def __init__(self, comm: Communicator, keys: NDArray[Any]) -> None:
+    def __init__(self, comm: Communicator, keys: NDArray[Any], repeated: bool = False) -> None:
         keys = np.asarray(keys, np.int64)
         keys = keys[:, None] if keys.ndim == 1 else keys
-        rows = _possibly_shared(comm, keys)
+        rows = _possibly_shared(comm, keys) if repeated or comm.size > 1 else np.zeros(0, np.int64)
         owners, rows_there = _elect_owners(comm, keys[rows], rows).T
-        elsewhere = owners != comm.rank
+        elsewhere = (owners != comm.rank) | (rows_there != rows)
         self._copies = rows[elsewhere]
         self._to_owners = Route(comm, owners[elsewhere])
         self._originals = self._to_owners.send(rows_there[elsewhere])
@@ -63,8 +64,6 @@ class Sharing:
 
 def _possibly_shared(comm: Communicator, keys: NDArray[Any]) -> NDArray[np.int64]:
     """The rows whose hash occurs twice. Most keys are private, and this spares sending them whole."""
-    if comm.size == 1:
-        return np.zeros(0, np.int64)
     hashes = hash_rows(keys)
     route = Route(comm, hashes % np.uint64(comm.size))
     _, groups, counts = np.unique(route.send(hashes), return_inverse=True, return_counts=True)

@@ -10,9 +10,9 @@ from pathlib import Path
 LAYERS = [
     ["vempar.partition"],
     ["vempar.runtime"],
+    ["vempar.element"],
     ["vempar.mesh"],
     ["vempar.formats"],
-    ["vempar.element"],
     ["vempar.space"],
     ["vempar.forms"],
     ["vempar.algebra"],

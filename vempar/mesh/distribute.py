@@ -48,7 +48,7 @@ def distribute(mesh: Mesh, weights: Floats, partitioner: str = "geometric") -> t
         return mesh, Balance(0.0, 0)
     loads = comm.sum(np.bincount(ranks, weights, comm.size).astype(float))
     mesh = migrate(mesh, ranks)
-    copies = ~Sharing(comm, face_keys(mesh)[outer_faces(mesh)]).owned
+    copies = ~Sharing(comm, face_keys(mesh, images=False)[outer_faces(mesh)]).owned
     return mesh, Balance(float(loads.max() / loads.mean() - 1), comm.sum(np.count_nonzero(copies)))
 
 
@@ -129,5 +129,5 @@ def _neighbouring_cells(mesh: Mesh) -> Ints:
     one_side[mesh.cells.values] = cells
     pairs = np.column_stack([cells, one_side[mesh.cells.values]])
     outer = outer_faces(mesh)
-    across = edges_across(mesh.comm, face_keys(mesh)[outer], one_side[outer])
+    across = edges_across(mesh.comm, face_keys(mesh, images=False)[outer], one_side[outer])
     return np.concatenate([pairs[pairs[:, 0] != pairs[:, 1]], across])

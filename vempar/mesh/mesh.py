@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
+from vempar.mesh.maps import CellMaps
 from vempar.partition import Communicator, SerialCommunicator
 from vempar.runtime.arrays import Floats, Ints, Ragged
 
@@ -34,6 +36,14 @@ class Mesh:
         warnings: one line for each thing about the input that may make an answer wrong, likewise.
         source_cells: how many cells the input had before repairs removed any, so a bound on ``cell_ids``.
             None where that is not known or none can be missing, as for generators and partitioned files.
+        maps: the true shapes of curved cells, whose flat shapes the points give. None on every rank if all
+            cells are straight.
+        marks: name to points (n, 1, 3), or to the segments (n, 2, 3) of a curve. Every rank has them whole.
+        periods: (periods, 3) the translations under which the mesh repeats; see `images`.
+        origins: (cells,) once cells have been cut, the id that each one's ancestor had in the input.
+        levels: (cells,) once cells have been refined, how often each was.
+        twins: (contacts, 2) the two faces of each contact, the first with its cell behind it. A rank that
+            has the first's cell has both faces, even if the second then belongs to no cell of that rank.
     """
 
     points: Floats
@@ -49,3 +59,18 @@ class Mesh:
     comm: Communicator = field(default_factory=SerialCommunicator)
     warnings: tuple[str, ...] = ()
     source_cells: int | None = None
+    maps: CellMaps | None = None
+    marks: dict[str, Floats] = field(default_factory=dict)
+    periods: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    origins: Ints | None = None
+    levels: Ints | None = None
+    twins: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))
+
+    @property
+    def source_ids(self) -> Ints:
+        """(cells,) the place in the input of the cell that each is, or is a part of."""
+        return self.cell_ids if self.origins is None else self.origins
+
+    def positions(self, cells: Ints, points: Floats) -> Floats:
+        """The true places (3, B, Q) of flat points (3, B, Q) in or on cells (B,)."""
+        return points if self.maps is None else self.maps.positions(cells, points)

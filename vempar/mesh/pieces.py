@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from vempar.mesh.maps import CellMaps
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import face_keys
+from vempar.partition import SerialCommunicator
 from vempar.partition.keys import group_rows
 from vempar.runtime.arrays import Ints, Ragged
 
@@ -30,20 +33,30 @@ def select_cells(mesh: Mesh, cells: Ints) -> Mesh:
     loops = mesh.faces.take(faces)
     points = _distinct(loops.values, len(mesh.points))
     new_cell = _places(cells, len(mesh.cells))
-    return Mesh(
+    return replace(
+        mesh,
         points=mesh.points[points],
         faces=loops.with_values(_places(points, len(mesh.points))[loops.values]),
         cells=positions.with_values(new_face[cell_faces]),
         signs=mesh.signs[positions.values],
         point_ids=mesh.point_ids[points],
-        cell_ids=mesh.cell_ids[cells],
         boundaries={name: _renumbered(members, new_face) for name, members in mesh.boundaries.items()},
         regions={name: _renumbered(members, new_cell) for name, members in mesh.regions.items()},
-        cell_data={name: values[cells] for name, values in mesh.cell_data.items()},
-        repairs=mesh.repairs,
-        warnings=mesh.warnings,
-        source_cells=mesh.source_cells,
+        comm=SerialCommunicator(),
+        twins=mesh.twins[:0],
+        **cell_arrays(mesh, cells),
     )
+
+
+def cell_arrays(mesh: Mesh, cells: Ints) -> dict[str, Any]:
+    """The fields of `Mesh` that have a row for each cell, for these cells. One may stand several times."""
+    return {
+        "cell_ids": mesh.cell_ids[cells],
+        "cell_data": {name: values[cells] for name, values in mesh.cell_data.items()},
+        "maps": mesh.maps and mesh.maps.take(cells),
+        "origins": None if mesh.origins is None else mesh.origins[cells],
+        "levels": None if mesh.levels is None else mesh.levels[cells],
+    }
 
 
 def without_cells(mesh: Mesh) -> Mesh:
@@ -58,7 +71,8 @@ def join_pieces(pieces: Sequence[Mesh]) -> Mesh:
     point_ids, first = np.unique(np.concatenate([piece.point_ids for piece in pieces]), return_index=True)
     face_starts = np.cumsum([0, *(len(piece.faces) for piece in pieces)])
     cell_starts = np.cumsum([0, *(len(piece.cells) for piece in pieces)])
-    stacked = Mesh(
+    stacked = replace(
+        pieces[0],
         points=np.concatenate([piece.points for piece in pieces])[first],
         faces=Ragged.concatenate(
             piece.faces.with_values(np.searchsorted(point_ids, piece.point_ids)[piece.faces.values])
@@ -76,9 +90,9 @@ def join_pieces(pieces: Sequence[Mesh]) -> Mesh:
         cell_data={
             name: np.concatenate([piece.cell_data[name] for piece in pieces]) for name in pieces[0].cell_data
         },
-        repairs=pieces[0].repairs,
-        warnings=pieces[0].warnings,
-        source_cells=pieces[0].source_cells,
+        maps=pieces[0].maps and CellMaps.concatenate([piece.maps for piece in pieces if piece.maps]),
+        origins=_joined([piece.origins for piece in pieces]),
+        levels=_joined([piece.levels for piece in pieces]),
     )
     return _without_repeated_faces(stacked)
 
@@ -90,7 +104,7 @@ def outer_faces(mesh: Mesh) -> Ints:
 
 def _without_repeated_faces(mesh: Mesh) -> Mesh:
     outer = outer_faces(mesh)
-    first, groups = group_rows(face_keys(mesh)[outer])
+    first, groups = group_rows(face_keys(mesh, images=False)[outer])
     originals = np.arange(len(mesh.faces))
     originals[outer] = outer[first[groups]]
     kept = _distinct(originals, len(mesh.faces))
@@ -101,6 +115,10 @@ def _without_repeated_faces(mesh: Mesh) -> Mesh:
         cells=mesh.cells.with_values(new_face[mesh.cells.values]),
         boundaries={name: _renumbered(members, new_face) for name, members in mesh.boundaries.items()},
     )
+
+
+def _joined(arrays: Sequence[Ints | None]) -> Ints | None:
+    return None if arrays[0] is None else np.concatenate([each for each in arrays if each is not None])
 
 
 def _stacked(groups: Sequence[dict[str, Ints]], starts: Ints) -> dict[str, Ints]:

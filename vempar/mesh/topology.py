@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from vempar.mesh.images import point_keys, shift_codes
 from vempar.mesh.mesh import Mesh
 from vempar.partition import Sharing
 from vempar.partition.keys import scramble
@@ -26,12 +27,19 @@ def canonical_loops(faces: Ragged) -> tuple[Ragged, Ints]:
     return faces.with_values(faces.values[positions]), flips
 
 
-def face_keys(mesh: Mesh) -> Ints:
-    """(faces, 2) names on which all ranks agree: the lowest global point id, and a hash of all."""
-    hashes = mesh.faces.sum(scramble(mesh.point_ids)[mesh.faces.values])
-    return np.column_stack(
-        [mesh.point_ids[mesh.faces.values[mesh.faces.offsets[:-1]]], hashes.view(np.int64)]
-    )
+def face_keys(mesh: Mesh, images: bool = True) -> Ints:
+    """(faces, 2) names on which all ranks agree: the lowest global point id, and a hash of all.
+
+    With ``images``, those of a periodic mesh have the same name.
+    """
+    firsts = mesh.faces.values[mesh.faces.offsets[:-1]]
+    if images and len(mesh.periods):
+        shifts = shift_codes(mesh, firsts)
+        ids = mesh.point_ids[mesh.faces.values] - np.repeat(shifts, mesh.faces.counts)
+        lowest, hashes = mesh.point_ids[firsts] - shifts, mesh.faces.sum(scramble(ids))
+    else:
+        lowest, hashes = mesh.point_ids[firsts], mesh.faces.sum(scramble(mesh.point_ids)[mesh.faces.values])
+    return np.column_stack([lowest, hashes.view(np.int64)])
 
 
 def incidence(rows: Ragged, columns: int) -> sparse.csr_array:
@@ -55,7 +63,8 @@ class Topology:
         cell_points, cell_edges, cell_faces: each cell's, in ascending order.
         cell_signs: beside ``cell_faces.values``, +1 where the face's normal points outwards.
         face_cells, face_signs: (faces,) a cell on this rank that has the face, and the face's sign in it.
-        on_boundary: (faces,) whether the face has one cell only, over all ranks.
+        on_boundary: (faces,) whether the face has one cell only, over all ranks and images.
+        point_sharing, edge_sharing, face_sharing: among the ranks, and among the images in a periodic mesh.
     """
 
     def __init__(self, mesh: Mesh) -> None:
@@ -80,9 +89,10 @@ class Topology:
         use[mesh.cells.values] = np.arange(len(mesh.signs))
         self.face_cells, self.face_signs = mesh.cells.rows()[use], mesh.signs[use]
 
-        self.point_sharing = Sharing(mesh.comm, mesh.point_ids[:, None])
-        self.edge_sharing = Sharing(mesh.comm, mesh.point_ids[self.edges])
-        self.face_sharing = Sharing(mesh.comm, face_keys(mesh))
+        periodic = len(mesh.periods) > 0
+        self.point_sharing = Sharing(mesh.comm, point_keys(mesh, np.arange(point_count)[:, None]), periodic)
+        self.edge_sharing = Sharing(mesh.comm, point_keys(mesh, self.edges), periodic)
+        self.face_sharing = Sharing(mesh.comm, face_keys(mesh), periodic)
         self.on_boundary = self.face_sharing.sum(np.bincount(mesh.cells.values, minlength=face_count)) == 1
 
     def lowest_connected(self, labels: Ints, through: Bools | None = None) -> Ints:

@@ -109,7 +109,7 @@ def _isotropic(values: Floats) -> Floats:
 
 def _cell_place(mesh: Mesh, cell: int) -> str:
     corners = np.unique(mesh.faces.take(mesh.cells[cell]).values)
-    return f"cell {mesh.cell_ids[cell]}, near {place(mesh.points[corners].mean(axis=0))}"
+    return f"cell {mesh.source_ids[cell]}, near {place(mesh.points[corners].mean(axis=0))}"
 
 
 def _from_functions(given: object, key: str, mesh: Mesh, read: Callable[[Any, str], Formula]) -> Piecewise:
@@ -210,10 +210,10 @@ def _field_columns(given: object, key: str, mesh: Mesh) -> Floats:
         values = mesh.cell_data[given]
     elif isinstance(given, np.ndarray) and given.ndim:
         # The rows follow the file, from which a repair may have removed cells.
-        cells = mesh.source_cells or mesh.comm.max(int(mesh.cell_ids.max(initial=-1))) + 1
+        cells = mesh.source_cells or mesh.comm.max(int(mesh.source_ids.max(initial=-1))) + 1
         if len(given) != cells:
             raise InputError(f"{key}: the array has {len(given)} rows, and the mesh has {cells} cells")
-        values = given[mesh.cell_ids]
+        values = given[mesh.source_ids]
     else:
         raise InputError(f"{key}: expected the name of a cell array, not {quote(given)}")
     if values.dtype.kind not in "biuf":
