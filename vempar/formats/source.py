@@ -1,4 +1,4 @@
-"""Get a mesh from whatever the user names: a generator, a file, a folder of pieces, or a dataset."""
+"""Get a mesh from whatever the user names: a generator, a file, a folder, an array or a dataset."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from vempar.mesh.distribute import on_communicator
 from vempar.mesh.generators import GENERATORS, generate
@@ -34,12 +36,12 @@ def is_named(source: Any) -> bool:
 def load_mesh(source: Any, *, seed: int = 0, comm: Any = None) -> Mesh:
     """Generate, read or convert a mesh. Collective.
 
-    Generated meshes and the pieces that `vempar partition` wrote are loaded by all ranks together. Any other
-    file is read by rank 0, which holds all its cells until they are distributed.
+    Generated meshes, voxel images and the pieces that `vempar partition` wrote are loaded by all ranks
+    together. Any other file is read by rank 0, which holds all its cells until they are distributed.
 
     Args:
-        source: a generator such as "cube:4", a path, a PyVista or VTK dataset, or a `meshio.Mesh`.
-            Rank 0's is used, so the other ranks may pass None.
+        source: a generator such as "cube:4", a path, a 3D NumPy array of voxels, a PyVista or VTK dataset,
+            or a `meshio.Mesh`. Rank 0's is used, so the other ranks may pass None.
         seed: chooses among the random meshes.
         comm: an mpi4py communicator, by default that of all ranks.
     """
@@ -48,15 +50,23 @@ def load_mesh(source: Any, *, seed: int = 0, comm: Any = None) -> Mesh:
         (os.fsdecode(source), is_generated(source)) if is_named(source) else (None, False)
     )
     if name is None:
-        with comm.agree():
-            converted = _convert(source) if comm.rank == 0 else None
-        mesh = on_communicator(converted, comm)
+        mesh = _from_object(source, comm)
     else:
         mesh = generate(name, seed, comm) if generated else _read(Path(name), comm)
     # Pieces that had to be checked again repeat the warnings in their index.
     mesh = replace(mesh, warnings=tuple(dict.fromkeys(mesh.warnings)))
     warn(mesh.warnings, comm.rank)
     return mesh
+
+
+def _from_object(source: Any, comm: Communicator) -> Mesh:
+    from vempar.formats.voxels import array_mesh
+
+    if comm.broadcast(isinstance(source, np.ndarray)):
+        return array_mesh(source, comm)
+    with comm.agree():
+        converted = _convert(source) if comm.rank == 0 else None
+    return on_communicator(converted, comm)
 
 
 def _convert(source: Any) -> Mesh:
@@ -70,8 +80,8 @@ def _convert(source: Any) -> Mesh:
         raw = convert_meshio(source)
     else:
         raise InputError(
-            "a mesh is a path, a generator such as 'cube:4', a PyVista or VTK dataset or a meshio.Mesh, "
-            f"not {type(source).__name__}"
+            "a mesh is a path, a generator such as 'cube:4', a 3D NumPy array, a PyVista or VTK dataset "
+            f"or a meshio.Mesh, not {type(source).__name__}"
         )
     if not len(raw.cells):
         raise InputError(f"this {type(source).__name__} has no 3D cells, and vempar needs a volume mesh")
@@ -82,8 +92,9 @@ def _read(path: Path, comm: Communicator) -> Mesh:
     # Imported late, so that a generated mesh does not wait for all the readers to load.
     from vempar.formats.partitioned import read_partitioned
     from vempar.formats.read import read_mesh
+    from vempar.formats.voxels import read_image
 
-    if mesh := read_partitioned(path, comm):
+    if mesh := read_image(path, comm) or read_partitioned(path, comm):
         return mesh
     with comm.agree():
         mesh = read_mesh(path) if comm.rank == 0 else None
