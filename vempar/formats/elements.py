@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from vempar.formats.numbers import require_3d
 from vempar.formats.raw import RawMesh, gather_groups, members_by_tag
 from vempar.formats.sets import name_node_sets, name_sides
+from vempar.mesh.curved.reference import HighOrderCells
 from vempar.mesh.shapes import SHAPES, corner_count, join_blocks, shape_faces
 from vempar.runtime.arrays import Floats, Ints, Ragged
 from vempar.runtime.errors import InputError
@@ -46,6 +48,7 @@ class Elements:
         self.warnings: list[str] = []
         self.count = 0
         self._solids: dict[str, list[tuple[Ints, Ints]]] = defaultdict(list)
+        self._high_order: list[HighOrderCells] = []
         self._polyhedra: list[tuple[Ragged, Ragged, Ints]] = []
         self._surfaces: list[tuple[Ragged, Ints]] = []
 
@@ -54,7 +57,9 @@ class Elements:
         self.count += count
         return np.arange(self.count - count, self.count)
 
-    def add(self, shape: str, nodes: Ints, places: Ints | None = None) -> Ints:
+    def add(
+        self, shape: str, nodes: Ints, places: Ints | None = None, reference: Floats | None = None
+    ) -> Ints:
         """Add elements (elements, nodes) of one shape, and return their places.
 
         The corners come first. In a solid of second order the middles of the edges follow, in VTK's order.
@@ -67,7 +72,9 @@ class Elements:
             self.add_polygons(Ragged.from_rows(nodes[:, :corners]), places)
             return places
         self._solids[shape].append((nodes[:, :corners].astype(np.int64), places))
-        if nodes.shape[1] > corners:
+        if nodes.shape[1] > corners and reference is not None:
+            self._high_order.append(HighOrderCells(shape, reference, places, nodes.astype(np.int64)))
+        elif nodes.shape[1] > corners:
             self.note(HIGHER_ORDER)
         return places
 
@@ -137,6 +144,7 @@ class Elements:
             cell_data={name: array[solids] for name, array in self.data.items()},
             notes=self.notes,
             warnings=self.warnings,
+            high_order=[_among_solids(block, solids) for block in self._high_order],
         )
         if self.sides:
             name_sides(raw, [(name, solids.searchsorted(at), sides) for name, at, sides in self.sides])
@@ -155,6 +163,12 @@ class Elements:
         numbers[places] = first + np.arange(len(places))
         found = {name: numbers[members] for name, members in groups.items()}
         return {name: members[members >= 0] for name, members in found.items() if (members >= 0).any()}
+
+
+def _among_solids(block: HighOrderCells, solids: Ints) -> HighOrderCells:
+    """From places to cells, without the repeats that were merged."""
+    kept = np.isin(block.cells, solids)
+    return replace(block, cells=solids.searchsorted(block.cells[kept]), nodes=block.nodes[kept])
 
 
 def _joined(parts: list[Ints]) -> Ints:

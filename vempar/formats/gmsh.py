@@ -10,6 +10,7 @@ import numpy as np
 
 from vempar.formats.elements import Elements
 from vempar.formats.gmsh_file import Block, Contents, Entity, GmshFile
+from vempar.formats.gmsh_nodes import gmsh_nodes
 from vempar.formats.gmsh_v2 import read_version_2
 from vempar.formats.gmsh_v4 import read_version_4
 from vempar.formats.paths import plain_bytes, plain_name
@@ -37,9 +38,9 @@ def read_gmsh(path: Path) -> RawMesh:
     elements, nodes = Elements(contents.points), Index(contents.node_ids)
     places = _places(elements, blocks)
     for block, block_places in zip(blocks, places, strict=True):
-        elements.add(
-            block.kind.shape, nodes.positions(block.nodes[:, block.kind.order], "node"), block_places
-        )
+        shape, dimension, count, order = block.kind
+        reference = gmsh_nodes(shape, order, count) if dimension == 3 else None
+        elements.add(shape, nodes.positions(block.nodes, "node"), block_places, reference)
     elements.groups += _physical_groups(blocks, places, names, file.neper_groups())
     # Format 2.2 repeats an element for each of its groups.
     original = np.arange(elements.count) if file.has_entities else elements.merge_repeats()

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from vempar.formats.node_orders import GMSH
 from vempar.runtime.errors import InputError
 
 
 class ElementType(NamedTuple):
-    """`order` puts the nodes of a second-order solid in VTK's order. Higher orders stay in Gmsh's."""
-
     shape: str
     dimension: int
     nodes: int
-    order: list[int]
+    order: int
 
 
 # For each shape, its types' numbers and their counts of nodes.
@@ -36,15 +33,20 @@ _NUMBERS = {
     # It has no volume, and only marks where a quadrilateral faces two triangles.
     ("trihedron", 0): {140: 4},
 }
-_TETRA = [*range(8), 9, 8]
-_HEXAHEDRON = [*GMSH["hexahedron"], 22, 23, 21, 24, 20, 25, 26]
-_WEDGE = [*GMSH["wedge"], 15, 17, 16]
-_PYRAMID = [*GMSH["pyramid"], 13]
-_ORDERS = {11: _TETRA, 12: _HEXAHEDRON, 17: _HEXAHEDRON, 13: _WEDGE, 18: _WEDGE, 14: _PYRAMID, 19: _PYRAMID}
+_MOST_ORDER = {"pyramid": 9, "wedge": 9, "hexahedron": 9}
+
+
+def _order(shape: str, place: int) -> int:
+    """The complete types are listed from order 1, and then the others, which end at the same order."""
+    most = _MOST_ORDER.get(shape, 10)
+    return place + 1 if place < most else place + 1 + most - len(_NUMBERS[shape, _DIMENSIONS[shape]])
+
+
+_DIMENSIONS = dict(_NUMBERS.keys())
 _TYPES = {
-    number: ElementType(shape, dimension, nodes, list(_ORDERS.get(number, range(nodes)))[:nodes])
+    number: ElementType(shape, dimension, nodes, _order(shape, place))
     for (shape, dimension), numbers in _NUMBERS.items()
-    for number, nodes in numbers.items()
+    for place, (number, nodes) in enumerate(numbers.items())
 }
 
 

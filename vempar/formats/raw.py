@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vempar.mesh.curved.reference import HighOrderCells
 from vempar.runtime.arrays import Floats, Ints, Ragged
 from vempar.runtime.errors import InputError
 
@@ -33,6 +34,8 @@ class RawMesh:
     cell_ids: Ints | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    high_order: list[HighOrderCells] = field(default_factory=list)
+    marks: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def concatenate(cls, pieces: Sequence[RawMesh]) -> RawMesh:
@@ -61,6 +64,12 @@ class RawMesh:
             cell_ids=_stacked([piece.cell_ids for piece in filled]),
             notes=list(dict.fromkeys(note for piece in pieces for note in piece.notes)),
             warnings=list(dict.fromkeys(line for piece in pieces for line in piece.warnings)) + partial,
+            high_order=[
+                replace(block, cells=block.cells + cell, nodes=block.nodes + point * (block.nodes >= 0))
+                for piece, cell, point in zip(pieces, from_cell, from_point, strict=False)
+                for block in piece.high_order
+            ],
+            marks={name: mark for piece in pieces for name, mark in piece.marks.items()},
         )
 
     def name_faces_within(self, point_sets: Mapping[str, Ints]) -> None:
@@ -96,6 +105,8 @@ class RawMesh:
             point_pieces=raw.point_pieces if point_ids is None else None,
             notes=raw.notes,
             warnings=raw.warnings,
+            high_order=raw.high_order,
+            marks=raw.marks,
         )
 
     def _in_order(self, order: Ints) -> RawMesh:
@@ -105,6 +116,7 @@ class RawMesh:
             cells=self.cells.take(order),
             regions={name: np.sort(places[cells]) for name, cells in self.regions.items()},
             cell_data={name: array[order] for name, array in self.cell_data.items()},
+            high_order=[replace(block, cells=places[block.cells]) for block in self.high_order],
         )
 
     def _ids_name_places(self) -> bool:

@@ -10,6 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vempar.mesh import checks
+from vempar.mesh.curved.bending import bend
+from vempar.mesh.curved.fitting import find_bent
+from vempar.mesh.curved.reference import HighOrderCells
 from vempar.mesh.geometry import FaceMeasures, measure_faces
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.pieces import empty_mesh
@@ -88,6 +91,8 @@ def build_mesh(
     point_pieces: Ints | None = None,
     notes: Sequence[str] = (),
     warnings: Sequence[str] = (),
+    high_order: Sequence[HighOrderCells] = (),
+    marks: Mapping[str, Floats] | None = None,
 ) -> Mesh:
     """Check and repair a whole mesh, on one rank. Arguments are as for ``mesh_from_arrays``, and:
 
@@ -96,11 +101,17 @@ def build_mesh(
         point_ids: (points,) global ids. Points with the same id are joined.
         point_pieces: (points,) each point's piece, for want of ids. Pieces are joined where they coincide.
         notes, warnings: lines to put first in ``Mesh.repairs`` and ``Mesh.warnings``.
+        high_order: the further nodes of cells, whose faces must be listed as in `SHAPES`.
+        marks: as in `Mesh`.
     """
     mesh = _as_given(points, faces, cells, boundaries, regions, cell_data)
     listed_per_cell = face_uses(mesh).max() == 1
     mesh = replace(mesh, repairs=tuple(notes), warnings=tuple(warnings), source_cells=len(cells))
-    mesh = _connect(mesh, point_ids, point_pieces)
+    mesh = replace(mesh, marks=dict(marks or {}))
+    bent = find_bent(mesh.points, high_order)
+    mesh = _connect(mesh, point_ids, point_pieces, [block.nodes for block in high_order])
+    if bent:
+        mesh = bend(mesh, bent)
     mesh, measures = _close(mesh)
     check_face_uses(mesh)
     check_simple_faces(mesh, measures)
@@ -108,7 +119,11 @@ def build_mesh(
     check_untangled(mesh)
     if listed_per_cell:
         mesh = note_inverted(mesh, given_signs)
-    return _canonical(separate_pinches(drop_unused_points(_conform(mesh, measures))))
+    mesh = _canonical(separate_pinches(drop_unused_points(_conform(mesh, measures))))
+    if np.diff(mesh.cell_ids).all():
+        return mesh
+    # Until now the parts of a cell had its id, so that messages name the cells of the input.
+    return replace(mesh, cell_ids=np.arange(len(mesh.cells)), origins=mesh.cell_ids)
 
 
 def mesh_from_piece(
@@ -171,11 +186,15 @@ def _as_given(
     return keep_faces(mesh, named_faces(mesh) | (face_uses(mesh) > 0))
 
 
-def _connect(mesh: Mesh, point_ids: Ints | None, point_pieces: Ints | None) -> Mesh:
-    """Make neighbours share their points and faces."""
+def _connect(mesh: Mesh, point_ids: Ints | None, point_pieces: Ints | None, nodes: list[Ints]) -> Mesh:
+    """Make neighbours share their points and faces. The `nodes` of cells of higher order are no loss."""
     used = np.flatnonzero(np.bincount(mesh.faces.values))
     if len(used) < len(mesh.points):
-        mesh = noted(mesh, f"dropped {counted(len(mesh.points) - len(used), 'unused point')}")
+        idle = np.ones(len(mesh.points), bool)
+        for some in (used, *nodes):
+            idle[some[some >= 0]] = False
+        if idle.any():
+            mesh = noted(mesh, f"dropped {counted(idle.sum(), 'unused point')}")
         mesh = drop_unused_points(mesh)
     if point_ids is not None:
         mesh = join_by_ids(mesh, point_ids[used])

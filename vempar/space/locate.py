@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from vempar.mesh.curved.measures import enclosing_boxes
 from vempar.mesh.geometry import measure_faces
 from vempar.mesh.mesh import Mesh
 from vempar.partition import locality_order
@@ -20,6 +21,7 @@ class CellLocator:
     """A tree of boxes over the cells, and exact tests for convex and non-convex cells.
 
     A cell reaches a little beyond itself, and further by the amount that its faces are out of plane.
+    Points are true places: a curved cell is tested with the flat point that its map takes there.
 
     Args:
         box: (2, 3) the corners of the whole mesh, by whose size distances are judged.
@@ -35,7 +37,10 @@ class CellLocator:
         self._reaches = reach + rounding + 2 * _row_max(cells, measures.warps[cells.values])
         # A box is its upper corner and minus its lower one, so that a union is a maximum.
         face_boxes = _row_max(faces, np.hstack([corners, -corners]))
-        boxes = _row_max(cells, face_boxes[cells.values]) + self._reaches[:, None]
+        boxes = _row_max(cells, face_boxes[cells.values])
+        if mesh.maps is not None:
+            boxes[mesh.maps.curved] = enclosing_boxes(mesh)
+        boxes += self._reaches[:, None]
         self._order = locality_order(boxes[:, :3] - boxes[:, 3:])
         self._levels = _box_tree(boxes[self._order])
 
@@ -46,14 +51,20 @@ class CellLocator:
         """
         found = [self._candidates(points[some], some) for some in _chunks(np.arange(len(points)))]
         which, cells = np.concatenate(found, axis=1)
+        points = points[which].astype(float)
+        if (maps := self._mesh.maps) is not None:
+            for pairs in _chunks(np.flatnonzero(maps.curved[cells])):
+                points[pairs] = maps.inverse(cells[pairs], points[pairs].T[..., None])[..., 0].T
+            settled = np.isfinite(points).all(axis=1)
+            which, cells, points = which[settled], cells[settled], points[settled]
         distances = np.empty(len(which))
         for pairs in _chunks(np.arange(len(which))):
-            distances[pairs] = self._beyond_planes(points[which[pairs]], cells[pairs])
+            distances[pairs] = self._beyond_planes(points[pairs], cells[pairs])
         convex = np.ones(len(self._mesh.cells), bool)
         for chosen in _chunks(np.unique(cells[distances > 0])):
             convex[chosen] = self._are_convex(chosen)
         for pairs in _chunks(np.flatnonzero((distances > 0) & ~convex[cells])):
-            distances[pairs] = self._outside_surface(points[which[pairs]], cells[pairs])
+            distances[pairs] = self._outside_surface(points[pairs], cells[pairs])
         near = distances <= self._reaches[cells]
         return which[near], cells[near], distances[near] <= self._rounding
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from vempar.mesh.geometry import FaceMeasures, equal_loops
 from vempar.mesh.mesh import Mesh
+from vempar.mesh.pieces import cell_arrays
 from vempar.mesh.repair.edit import (
     counted,
     face_uses,
@@ -86,9 +87,8 @@ def _keep_cells(mesh: Mesh, kept: Ints) -> Mesh:
     return replace(
         mesh,
         cells=mesh.cells.take(kept),
-        cell_ids=mesh.cell_ids[kept],
         regions={name: np.flatnonzero(np.isin(kept, cells)) for name, cells in mesh.regions.items()},
-        cell_data={name: values[kept] for name, values in mesh.cell_data.items()},
+        **cell_arrays(mesh, kept),
     )
 
 

@@ -24,7 +24,11 @@ def rounding(mesh: Mesh) -> float:
     # Points added to split faces belong to triangles alone, and must not hide the precision of a saved mesh.
     in_polygons = np.repeat(mesh.faces.counts > 3, mesh.faces.counts)
     used = np.bincount(mesh.faces.values[in_polygons] if in_polygons.any() else mesh.faces.values)
-    points = mesh.points[np.flatnonzero(used)]
+    return node_rounding(mesh.points[np.flatnonzero(used)])
+
+
+def node_rounding(points: Floats) -> float:
+    """As `rounding`, for points (n, 3) that all come from the file."""
     values = np.abs(points[:: 1 + len(points) // _SAMPLE]).ravel()
     largest = float(np.abs(points).max())
     return max(noise(points), 4 * _storage_error(values[values > noise(points)], largest))

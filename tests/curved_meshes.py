@@ -1,0 +1,156 @@
+"""Curved meshes for tests: parts of the shell 1 < r < 2, and a sphere in a box.
+
+A shell has the boundaries "inner", "outer" and "sides". The sides lie in planes through the origin, so a
+function of r alone has no flux through them.
+"""
+
+from contextlib import contextmanager
+from itertools import pairwise, permutations, product
+
+import numpy as np
+import pytest
+
+from vempar.formats.elements import Elements
+from vempar.formats.gmsh_nodes import gmsh_nodes
+from vempar.mesh.curved.reference import CORNERS, corner_functions
+
+SECTOR = 4 * np.pi / 6  # the solid angle of one face of a cube, seen from its centre
+OCTANT = 4 * np.pi / 8
+
+
+def _paths():
+    for axes in permutations(range(3)):
+        path = np.vstack([np.zeros(3, int), np.cumsum(np.eye(3, dtype=int)[list(axes)], axis=0)])
+        yield path if np.linalg.det(path[1:]) > 0 else path[[0, 2, 1, 3]]
+
+
+_CUBE = CORNERS["hexahedron"]
+_IN_A_CUBE = {
+    "hexahedron": [_CUBE],
+    "tetra": list(_paths()),
+    "wedge": [_CUBE[[0, 1, 2, 4, 5, 6]], _CUBE[[0, 2, 3, 4, 6, 7]]],
+    "pyramid": [
+        np.vstack([_CUBE[base], [0.5, 0.5, 0.5]])
+        for base in ([0, 1, 2, 3], [7, 6, 5, 4], [0, 4, 5, 1], [1, 5, 6, 2], [2, 6, 7, 3], [3, 7, 4, 0])
+    ],
+}
+
+
+def mapped_cube(place, shape, order, counts):
+    """A grid of the unit cube whose nodes (n, 3) are moved by `place`, with sides "x0" to "z1"."""
+    counts = np.broadcast_to(counts, 3)
+    reference = gmsh_nodes(shape, order)
+    corners = np.array(list(product(*map(range, counts))))[:, None, None] + np.array(_IN_A_CUBE[shape])
+    nodes = corner_functions(shape, reference) @ corners.reshape(-1, len(CORNERS[shape]), 3)
+    steps, numbers = np.unique(np.rint(2 * order * nodes.reshape(-1, 3)), axis=0, return_inverse=True)
+    grid = steps / (2 * order * counts)
+    elements = Elements(place(grid))
+    elements.add(shape, numbers.reshape(len(nodes), -1), reference=reference)
+    for axis, end in product(range(3), (0, 1)):
+        elements.node_sets.append((f"{'xyz'[axis]}{end}", np.flatnonzero(grid[:, axis] == end)))
+    return elements.raw_mesh()
+
+
+def mapped_shell(shape, order, counts, radii=(1, 2)):
+    """The `SECTOR` about the z axis, with `counts` cubes along each side. All cells are curved smoothly."""
+
+    def place(grid):
+        rays = np.column_stack([np.tan(np.pi / 2 * (grid[:, :2] - 0.5)), np.ones(len(grid))])
+        return rays * (np.interp(grid[:, 2], [0, 1], radii) / np.linalg.norm(rays, axis=1))[:, None]
+
+    raw = mapped_cube(place, shape, order, counts)
+    sides = np.concatenate([raw.boundaries[name] for name in ("x0", "x1", "y0", "y1")])
+    raw.boundaries = {"inner": raw.boundaries["z0"], "outer": raw.boundaries["z1"], "sides": sides}
+    return raw.build()
+
+
+@contextmanager
+def gmsh_model(path, order, size=1.0, **options):
+    """Yields Gmsh for making a model, then meshes and writes it. Options are those under "Mesh."."""
+    gmsh = pytest.importorskip("gmsh", exc_type=(ImportError, OSError))
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        for name, value in {
+            "ElementOrder": order,
+            "MeshSizeMin": size,
+            "MeshSizeMax": size,
+            **options,
+        }.items():
+            gmsh.option.setNumber(f"Mesh.{name}", value)
+        yield gmsh
+        gmsh.model.mesh.generate(3)
+        gmsh.write(str(path))
+    finally:
+        gmsh.finalize()
+
+
+def gmsh_shell(path, shape, order, size, **options):
+    """Gmsh's file of an `OCTANT` in tetrahedra, or of a `SECTOR` in hexahedra or prisms.
+
+    Only the cells at the spheres are curved. Gmsh aborts on prisms above order 2.
+    """
+    with gmsh_model(path, order, size, **options) as gmsh:
+        model = gmsh.model
+        if shape == "tetra":
+            balls = [model.occ.addSphere(0, 0, 0, r, angle1=0, angle3=np.pi / 2) for r in (2, 1)]
+            model.occ.cut([(3, balls[0])], [(3, balls[1])])
+            model.occ.synchronize()
+            inner, outer = (_spheres(model, radius) for radius in (1, 2))
+        else:
+            inner, outer = _sector(model, shape, round(1 / size))
+        sides = [tag for _, tag in model.getEntities(2) if tag not in inner + outer]
+        for name, tags in {"inner": inner, "outer": outer, "sides": sides}.items():
+            model.addPhysicalGroup(2, tags, name=name)
+        model.addPhysicalGroup(3, [tag for _, tag in model.getEntities(3)], name="shell")
+    return path
+
+
+def sphere_in_box(path, order, size, **options):
+    """Gmsh's file of the cube [0, 2]³ in tetrahedra, with the regions "sphere" (r < 1) and "matrix".
+
+    "interface" lies between them, "outer" is where a coordinate is 2, and "sides" is where one is 0.
+    """
+    with gmsh_model(path, order, size, **options) as gmsh:
+        model = gmsh.model
+        ball = model.occ.addSphere(0, 0, 0, 1, angle1=0, angle3=np.pi / 2)
+        model.occ.fragment([(3, model.occ.addBox(0, 0, 0, 2, 2, 2))], [(3, ball)])
+        model.occ.synchronize()
+        volumes = sorted((tag for _, tag in model.getEntities(3)), key=lambda tag: model.occ.getMass(3, tag))
+        for name, tag in zip(("sphere", "matrix"), volumes, strict=True):
+            model.addPhysicalGroup(3, [tag], name=name)
+        centres = {tag: np.array(model.occ.getCenterOfMass(2, tag)) for _, tag in model.getEntities(2)}
+        model.addPhysicalGroup(2, _spheres(model, 1), name="interface")
+        for name, level in {"outer": 2, "sides": 0}.items():
+            model.addPhysicalGroup(
+                2, [t for t, x in centres.items() if np.isclose(x, level).any()], name=name
+            )
+    return path
+
+
+def _spheres(model, radius):
+    spheres = [tag for _, tag in model.getEntities(2) if model.getType(2, tag) == "Sphere"]
+    return [tag for tag in spheres if np.isclose(model.occ.getMass(2, tag), OCTANT * radius**2)]
+
+
+def _sector(model, shape, count):
+    geo, ring = model.geo, [0, 1, 2, 3, 0]
+    centre, rays = geo.addPoint(0, 0, 0), np.array([[-1, -1, 1], [1, -1, 1], [1, 1, 1], [-1, 1, 1]]) / 3**0.5
+    low, high = ([geo.addPoint(*(radius * ray)) for ray in rays] for radius in (1, 2))
+    arcs = [[geo.addCircleArc(ends[a], centre, ends[b]) for a, b in pairwise(ring)] for ends in (low, high)]
+    posts = [geo.addLine(a, b) for a, b in zip(low, high, strict=True)]
+    caps = [geo.addSurfaceFilling([geo.addCurveLoop(loop)], sphereCenterTag=centre) for loop in arcs]
+    walls = [
+        geo.addPlaneSurface([geo.addCurveLoop([arcs[0][a], posts[b], -arcs[1][a], -posts[a]])])
+        for a, b in pairwise(ring)
+    ]
+    volume = geo.addVolume([geo.addSurfaceLoop(caps + walls)])
+    geo.synchronize()
+    for _, curve in model.getEntities(1):
+        model.mesh.setTransfiniteCurve(curve, count + 1)
+    for surface in caps + walls:
+        model.mesh.setTransfiniteSurface(surface)
+        if shape == "hexahedron" or surface in walls:
+            model.mesh.setRecombine(2, surface)
+    model.mesh.setTransfiniteVolume(volume, low + high)
+    return caps[:1], caps[1:]
