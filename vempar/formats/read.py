@@ -12,6 +12,7 @@ from vempar.formats.exodus import DECOMPOSED, read_exodus
 from vempar.formats.fvca import read_fvca
 from vempar.formats.gedim import read_gedim
 from vempar.formats.gmsh import read_gmsh
+from vempar.formats.grdecl import read_grdecl
 from vempar.formats.json import read_json
 from vempar.formats.med import read_med
 from vempar.formats.medit import read_medit
@@ -33,7 +34,7 @@ from vempar.formats.vtk import read_vtk
 from vempar.mesh.mesh import Mesh
 from vempar.runtime.errors import InputError
 
-Reader = Callable[[Path], RawMesh]
+Reader = Callable[[Path], RawMesh | Mesh]  # a Mesh where the reader makes the faces itself
 
 _BY_CONTENT: dict[str, Reader] = {
     r"\A\s*# vtk DataFile|<VTKFile": read_vtk,
@@ -59,6 +60,7 @@ _BY_EXTENSION: dict[str, Reader] = {
     **dict.fromkeys((".med", ".rmed"), read_med),
     **dict.fromkeys((".mesh", ".meshb"), read_medit),
     **dict.fromkeys((".bdf", ".fem", ".nas"), read_nastran),
+    **dict.fromkeys((".grdecl", ".data"), read_grdecl),
     ".su2": read_su2,
     ".unv": read_unv,
     ".vol": read_netgen,
@@ -67,6 +69,8 @@ _BY_EXTENSION: dict[str, Reader] = {
     ".vtkhdf": read_vtk,
     **dict.fromkeys(FORMATS, read_meshio),
 }
+_IMAGES = (".npy", ".tif", ".tiff")  # all ranks read these together, in `voxels`
+_DECK = r"^ *(RUNSPEC|SPECGRID|DIMENS)\b"
 _SURFACE = (
     "this format holds surfaces, and vempar needs a 3D mesh of the inside: make one with Gmsh or TetGen"
 )
@@ -80,6 +84,9 @@ _ADVICE = {
     **dict.fromkeys(
         (".k", ".key"), "LS-DYNA decks are not supported: export Abaqus input or Nastran bulk data"
     ),
+    **dict.fromkeys(
+        (".egrid", ".fegrid", ".roff"), "of reservoir grids only text decks are supported: export GRDECL"
+    ),
     ".geo": "this is a geometry, not a mesh: mesh it with gmsh -3",
     ".tesr": "a raster tessellation has no polyhedra: have Neper write .tess or .vtk",
     **dict.fromkeys((".stl", ".obj", ".off", ".ply", ".wkt"), _SURFACE),
@@ -91,12 +98,14 @@ def read_mesh(path: str | Path) -> Mesh:
     path = Path(path)
     with naming(path):
         raw = read_raw(path)
+        if isinstance(raw, Mesh):
+            return raw
         if not len(raw.cells):
             raise InputError("it holds no 3D cells; vempar needs a volume mesh, not a 2D or surface mesh")
         return raw.build()
 
 
-def read_raw(path: Path) -> RawMesh:
+def read_raw(path: Path) -> RawMesh | Mesh:
     if path.is_dir():
         return _read_folder(path)
     if path.exists() and not path.is_file():
@@ -135,9 +144,11 @@ def _reader_for(path: Path) -> Reader:
         return _BY_EXTENSION[suffix]
     if start.lstrip().startswith("{"):
         return read_json
+    if re.search(_DECK, start, re.MULTILINE):
+        return read_grdecl
     if suffix == ".msh" and start.lstrip().startswith("("):
         return read_fluent
     if suffix == ".msh":
         raise InputError("this .msh file is neither Gmsh's (2.2 or 4.1, with $MeshFormat) nor FVCA6")
-    known = " ".join(sorted({*_BY_EXTENSION, ".ele", ".msh"}))
+    known = " ".join(sorted({*_BY_EXTENSION, *_IMAGES, ".ele", ".msh"}))
     raise InputError(_ADVICE.get(suffix, f"not a mesh format that vempar knows, which are: {known}"))
