@@ -1,17 +1,14 @@
 import numpy as np
 import pytest
 from matplotlib.image import imread
-from mesh.raw_meshes import ELL, FAULTY, box, build, grid, jiggled, prism, tilted
+from mesh.raw_meshes import FAULTY, build, grid, jiggled, prism, tilted
 from output.vtk_files import read_with_vtk, volumes_and_centroids
 from support import run_vempar
 
 import vempar
 from vempar.formats.source import load_mesh
 from vempar.mesh.geometry import cell_volumes, winding_numbers
-from vempar.mesh.section import cut_mesh
 from vempar.mesh.tetrahedra import fill_cells
-from vempar.results.slice import sample_section
-from vempar.runtime.errors import InputError
 
 QUADRATIC = "x^2 + 2*y*z - z"
 COMB = [[0, 0], [5, 0], [5, 3], [4, 3], [4, 1], [3, 1], [3, 3], [2, 3], [2, 1], [1, 1], [1, 3], [0, 3]]
@@ -86,39 +83,3 @@ def test_tetrahedra_fill_non_convex_cells(name):
     solid = volumes > 1e-9
     centres = points[tetrahedra[solid]].mean(axis=1)
     assert winding_numbers(mesh, mesh.cells.positions(cells[solid]), centres) == pytest.approx(1)
-
-
-@pytest.mark.parametrize(
-    ("cells", "plane", "area", "cut"),
-    [
-        (grid(4), "z=0.5", 1, 16),
-        (grid(4), None, 1, 16),
-        (grid(4), "x = 0", 1, 16),
-        (grid(4), "Y=1", 1, 16),
-        (grid(4), "x - y = 0", 2**0.5, 16),
-        (grid(2), "x+y+z=1", 3**0.5 / 2, 4),
-        (FAULTY["cavity"][0], "z", 8, 1),
-        (FAULTY["filled cavity"][0], "2z=2", 9, 2),
-        ([prism(COMB)], "y=2", 3, 1),
-        ([prism(ELL)], "z=1", 7, 1),
-        ([box(), box((0, 0, 3))], "z", 1, 1),
-    ],
-)
-def test_slice_covers_the_cut_with_the_solution(cells, plane, area, cut):
-    solution = vempar.solve(build(cells), exact=QUADRATIC)
-    section = cut_mesh(solution.mesh, plane)
-    image, (low, high) = sample_section(solution.function, section, pixels=300)
-    assert len(np.unique(section.cells)) == cut
-    assert np.isfinite(image).mean() * np.prod(high - low) == pytest.approx(area, rel=5e-3)
-    rows, columns = np.nonzero(np.isfinite(image))
-    flat = low + (np.column_stack([columns, rows]) + 0.5) * (high - low) / image.shape[::-1]
-    assert np.abs(image[rows, columns] - value(section.plane.lift(*flat.T).T)).max() < 1e-9
-
-
-@pytest.mark.parametrize(
-    ("plane", "message"),
-    [("z=2", "z runs from 0 to 1"), ("x+y+z=0", "misses"), ("w=1", "cannot read"), ("x-x=1", "cannot read")],
-)
-def test_bad_planes_are_refused(plane, message):
-    with pytest.raises(InputError, match=message):
-        cut_mesh(build(grid(2)), plane)

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 
 from vempar.cli import options
 from vempar.cli.method import add_method_arguments, method_options
+from vempar.cli.picture import add_picture_arguments, picture_options
 from vempar.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from vempar.partition import Communicator
 
-_OWN_FLAGS = ("mesh", "output", "samples", "plot", "plane", "condition_number", "petsc_options")
+_OWN_FLAGS = ("mesh", "output", "samples", "condition_number", "petsc_options")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,8 +39,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="in the output, divide cells to show high degrees",
     )
-    add("--plot", metavar="FILE", help="draw a cut through the solution into a .png, .pdf or .svg")
-    add("--plane", metavar="PLANE", help="where --plot cuts, such as z=0.3 (default: through the middle)")
     add(
         "--probe",
         type=_point,
@@ -50,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--condition-number", action="store_true", help="also report that of the stiffness matrix")
     add("--no-estimate", action="store_true", help="leave the a posteriori error estimate out of the report")
     options.add_json(parser)
+    add_picture_arguments(parser)
 
 
 def run(args: argparse.Namespace, comm: Communicator) -> None:
@@ -60,11 +60,10 @@ def run(args: argparse.Namespace, comm: Communicator) -> None:
     with comm.agree():
         if args.mesh and not is_problem_file(args.input):
             raise InputError(f"--mesh goes with a problem file (.toml), but '{args.input}' is a mesh itself")
-        job = Job.of(args.input, flags | {"probes": args.probe, "estimate": not args.no_estimate})
+        flags |= {"probes": args.probe, "estimate": not args.no_estimate, "picture": picture_options(args)}
+        job = Job.of(args.input, flags)
         if args.samples and not job.output:
             raise InputError("--samples needs --output")
-        if args.plane and not args.plot:
-            raise InputError("--plane needs --plot")
     job = replace(job, probes=job.probes or [])
     with Progress(enabled=comm.rank == 0) as progress, shown_on(progress):
         with job.model(comm) as model:

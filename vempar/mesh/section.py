@@ -1,22 +1,26 @@
-"""Cut a mesh with a plane: the outlines of its cells there, and the pixels that each cell covers."""
+"""Cut a mesh with a plane: the true outlines of its cells there."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from vempar.mesh.facets import NO_VERTEX, Facets, curved_cells, facets, facets_within
 from vempar.mesh.geometry import bounding_box, cell_centroids, dot, unit
 from vempar.mesh.mesh import Mesh
-from vempar.mesh.triangulate import triangulate
-from vempar.runtime.arrays import Floats, Ints, Ragged
+from vempar.partition.keys import scramble
+from vempar.runtime.arrays import Floats, Ints
 from vempar.runtime.errors import InputError
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _TERM = rf"([+-]?)(?:({_NUMBER})\*?)?([xyz])"
 _EQUATION = re.compile(rf"(?P<left>{_TERM}(?:(?=[+-]){_TERM}){{0,2}})(?:=(?P<right>[+-]?{_NUMBER}))?")
 _ON_PLANE = 2e-7  # of the mesh's depth, so that single precision does not scatter the points of a flat wall
+_BULGE = 0.25  # of its depth: how far a curved cell may reach beyond a few points on it
+FINENESS = 2e-4  # of a picture's size: how far the outline of a curved cell may stray
 
 
 @dataclass(frozen=True)
@@ -46,11 +50,23 @@ class Plane:
 
 @dataclass(frozen=True)
 class Section:
-    """Segments (n, 2 ends, 2) in the plane's coordinates, and the cell (n,) whose outline each is part of."""
+    """The outlines of a rank's cells on a plane, as segments.
+
+    Attributes:
+        true, flat: (n, 2 ends, 3) the ends' true places, and those in their flat cell.
+        vertices: (n, 2) the point of the mesh that each end is, or `NO_VERTEX`.
+        cells, faces: (n,) the cell whose outline each is part of, and the face that it lies on.
+        keys: (n,) a name for that face, or for the edge if it runs along one, on which all ranks agree.
+            The segments of the cell on the other side have the same.
+    """
 
     plane: Plane
-    segments: Floats
+    true: Floats
+    flat: Floats
+    vertices: Ints
     cells: Ints
+    faces: Ints
+    keys: Ints
 
 
 def linear_form(coefficients: Floats) -> str:
@@ -80,11 +96,14 @@ def cut_mesh(mesh: Mesh, text: str | None = None) -> Section:
     thinnest = 2 - ((high - low) * [1.02, 1.01, 1])[::-1].argmin()
     coefficients, level = (np.eye(3)[thinnest], None) if text is None else parse_plane(text)
     middle = float(coefficients @ (low + high) / 2)
-    section = _cut(mesh, Plane(coefficients, middle if level is None else level))
+    if mesh.maps is not None:  # whose vertices only come near the ends of the body
+        middle = round(middle, 1 - int(np.floor(np.log10(np.abs(coefficients) @ (high - low) / 2))))
+    tolerance = FINENESS * (high - low).max()
+    section = cut_at(mesh, Plane(coefficients, middle if level is None else level), tolerance)
     if mesh.comm.any(len(section.cells) > 0):
         return section
     if level is not None:
-        first, last = _span(mesh, coefficients)
+        first, last = _span(mesh, coefficients, _rough_shapes(mesh))
         raise InputError(
             f"the plane {section.plane} misses the mesh, "
             f"in which {linear_form(coefficients)} runs from {first:.9g} to {last:.9g}"
@@ -92,61 +111,72 @@ def cut_mesh(mesh: Mesh, text: str | None = None) -> Section:
     levels = cell_centroids(mesh) @ coefficients
     nearest = mesh.comm.allgather(levels[np.argsort(np.abs(levels - middle))[:1]])
     level = min(np.concatenate(nearest).tolist(), key=lambda level: (abs(level - middle), level))
-    return _cut(mesh, Plane(coefficients, level))
+    return cut_at(mesh, Plane(coefficients, level), tolerance)
 
 
-def covered_pixels(section: Section, origin: Floats, steps: Floats) -> tuple[Ints, Ints, Ints, Ints]:
-    """Runs of pixels inside one cell: the cell, the row, the first column and the number of columns.
+def cut_at(mesh: Mesh, plane: Plane, tolerance: float) -> Section:
+    """This rank's part of the cut, with curved outlines true to ``tolerance``. Collective.
 
-    Pixel (row, column) has its centre at ``origin + steps * (column, row)``. Along a row, a cell begins and
-    ends at its outline by turns, which holds for any shape, holes included.
+    Points on the plane count as below it, so a face in it shows the cell above, except at the very top.
     """
-    ends = (section.segments - origin) / steps
-    rows = np.sort(np.ceil(ends[:, :, 1]).astype(np.int64), axis=1)
-    segment, row = spread(rows[:, 0], rows[:, 1] - rows[:, 0])
-    (x0, y0), (x1, y1) = ends[segment].transpose(1, 2, 0)
-    columns = np.ceil(x0 + (x1 - x0) * (row - y0) / (y1 - y0)).astype(np.int64)
-    cells = section.cells[segment]
-    enter, leave = np.lexsort((columns, row, cells)).reshape(-1, 2).T
-    return cells[enter], row[enter], columns[enter], columns[leave] - columns[enter]
+    rough = _rough_shapes(mesh)
+    first, last = _span(mesh, plane.coefficients, rough)
+    rounding = _ON_PLANE * (last - first) + 4 * np.spacing(max(abs(first), abs(last)))
+    upwards = -1 if abs(plane.level - last) <= rounding else 1
+
+    def heights_of(points: Floats) -> Floats:
+        heights = upwards * (dot(points.T, plane.coefficients) - plane.level)
+        return np.where(np.abs(heights) <= rounding, 0, heights)
+
+    at_points = heights_of(mesh.points)
+    surface = facets_within(mesh, _sides_near(mesh, at_points, rough, heights_of), tolerance)
+    heights, triangles = heights_of(surface.true), surface.triangles
+    above = heights[triangles] > 0
+    changes = above != np.roll(above, -1, axis=1)
+    crossed = np.flatnonzero(changes.any(axis=1))
+    # From the edge that goes down to the one that goes up, so that all of an outline runs one way.
+    edges = np.column_stack([(changes & side)[crossed].argmax(axis=1) for side in (above, ~above)])
+    tails, heads = (triangles[crossed[:, None], (edges + step) % 3] for step in (0, 1))
+    lower, upper = np.where(heights[tails] > 0, [heads, tails], [tails, heads])
+    share = (heights[lower] / (heights[lower] - heights[upper]))[:, :, None]
+    true, flat = (each[lower] + share * (each[upper] - each[lower]) for each in (surface.true, surface.flat))
+    vertices = np.where(heights[lower] == 0, surface.vertices[lower], NO_VERTEX)
+    cells, faces = surface.cells[crossed], mesh.cells.values[surface.sides[crossed]]
+
+    # Along an edge, the next cell of the cut need not be the one beyond the face.
+    loops, parents = mesh.faces.take(faces), surface.parents[crossed]
+    on_plane = at_points[parents] == 0
+    along_edge = (on_plane.sum(axis=1) == 2) & (heights[lower] == 0).all(axis=1)
+    of_edges = (scramble(mesh.point_ids[parents]) * on_plane).sum(axis=1)
+    keys = np.where(along_edge, of_edges, loops.sum(scramble(mesh.point_ids[loops.values]))).view(np.int64)
+
+    # A cell that only touches the plane has no outline of its own.
+    _, firsts, numbers = np.unique(cells, return_index=True, return_inverse=True)
+    spokes = (true - true[firsts[numbers], :1]) @ plane.axes.T
+    areas = np.bincount(numbers, spokes[:, 0, 0] * spokes[:, 1, 1] - spokes[:, 0, 1] * spokes[:, 1, 0])
+    kept = (np.abs(areas) > 1e-12 * np.bincount(numbers, (spokes**2).sum(axis=(1, 2))))[numbers]
+    return Section(plane, *(each[kept] for each in (true, flat, vertices, cells, faces, keys)))
 
 
-def spread(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    """The ranges of these starts and lengths in turn: which range each number is in, and the number."""
-    which = np.repeat(np.arange(len(counts)), counts)
-    return which, np.arange(len(which)) + (starts + counts - np.cumsum(counts))[which]
+def _rough_shapes(mesh: Mesh) -> Facets:
+    """A few points on each curved cell."""
+    return facets(mesh, mesh.cells.positions(np.flatnonzero(curved_cells(mesh))).values, 3)
 
 
-def _span(mesh: Mesh, coefficients: Floats) -> tuple[float, float]:
-    levels = mesh.points @ coefficients
+def _span(mesh: Mesh, coefficients: Floats, rough: Facets) -> tuple[float, float]:
+    levels = rough.true @ coefficients
     return mesh.comm.min(float(levels.min(initial=np.inf))), mesh.comm.max(float(levels.max(initial=-np.inf)))
 
 
-def _cut(mesh: Mesh, plane: Plane) -> Section:
-    """Points on the plane count as below it, so a face in it shows the cell above, except at the very top."""
-    first, last = _span(mesh, plane.coefficients)
-    tolerance = _ON_PLANE * (last - first) + 4 * np.spacing(max(abs(first), abs(last)))
-    heights = dot(mesh.points.T, plane.coefficients) - plane.level
-    heights[np.abs(heights) <= tolerance] = 0
-    above = heights < 0 if plane.level >= last - tolerance else heights > 0
-
-    raised = mesh.faces.sum(above[mesh.faces.values].astype(np.int64))
-    faces = np.flatnonzero((raised > 0) & (raised < mesh.faces.counts))
-    triangles, owners = triangulate(mesh.points, mesh.faces.take(faces))
-    following = np.roll(triangles, -1, axis=1)
-    triangle, edge = np.nonzero(above[triangles] != above[following])
-    tails, heads = np.sort([triangles[triangle, edge], following[triangle, edge]], axis=0)
-    flat = dot(mesh.points.T[:, :, None], plane.axes.T)
-    share = (heights[tails] / (heights[tails] - heights[heads]))[:, None]
-    segments = ((1 - share) * flat[tails] + share * flat[heads]).reshape(-1, 2, 2)
-
-    counts = np.bincount(faces[owners[triangle[::2]]], minlength=len(mesh.faces))
-    of_side = Ragged.from_counts(counts, np.arange(len(segments))).take(mesh.cells.values)
-    segments, cells = segments[of_side.values], mesh.cells.rows()[of_side.rows()]
-    # A cell that only touches the plane has no outline of its own.
-    ways = mesh.signs[of_side.rows()] * np.where(above[triangles[triangle, edge]][::2], 1, -1)[of_side.values]
-    spokes = segments - segments[np.searchsorted(cells, cells), :1]
-    areas = np.bincount(cells, ways * np.linalg.det(spokes), len(mesh.cells))
-    squares = np.bincount(cells, (spokes**2).sum(axis=(1, 2)), len(mesh.cells))
-    kept = (np.abs(areas) > 1e-12 * squares)[cells]
-    return Section(plane, segments[kept], cells[kept])
+def _sides_near(mesh: Mesh, heights: Floats, rough: Facets, heights_of: Callable[[Floats], Floats]) -> Ints:
+    """The sides of straight cells that the plane crosses, and all sides of the curved cells that it may."""
+    raised = mesh.faces.sum((heights > 0)[mesh.faces.values].astype(np.int32))
+    near = ((raised > 0) & (raised < mesh.faces.counts))[mesh.cells.values]
+    if len(rough.cells):
+        corners = heights_of(rough.true)[rough.triangles]
+        low, high = np.full((2, len(mesh.cells)), [[np.inf], [-np.inf]])
+        np.minimum.at(low, rough.cells, corners.min(axis=1))
+        np.maximum.at(high, rough.cells, corners.max(axis=1))
+        cells = rough.cells
+        near[rough.sides] = np.maximum(low[cells], -high[cells]) <= _BULGE * (high[cells] - low[cells])
+    return np.flatnonzero(near)

@@ -5,9 +5,8 @@ from __future__ import annotations
 import shlex
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from vempar.mesh.section import cut_mesh
 from vempar.models.model import Model
 from vempar.models.report import describe_probes
 from vempar.models.solution import Solution
@@ -15,6 +14,9 @@ from vempar.partition import Communicator
 from vempar.runtime.errors import InputError
 from vempar.runtime.progress import announce
 from vempar.runtime.stopwatch import Stopwatch, resources
+
+if TYPE_CHECKING:
+    from vempar.results.pictures import Picture
 
 
 def is_problem_file(source: object) -> bool:
@@ -34,8 +36,7 @@ class Job:
     probes: list[list[float]] | None = None
     output: str | None = None
     samples: int = 0
-    plot: str | None = None
-    plane: str | None = None
+    picture: Picture | None = None
 
     @classmethod
     def of(cls, source: Any, options: dict[str, Any]) -> Job:
@@ -58,24 +59,25 @@ class Job:
 
     def model(self, comm: Communicator) -> Model:
         """The job's model. Refuses before the solve what could not be written after it. Collective."""
-        if self.output is None and self.plot is None:  # spares loading the writers
+        if self.output is None and self.picture is None:  # spares loading the writers
             return Model(**self.arguments, comm=comm)
         from vempar.results.output import check_output, check_samples
-        from vempar.results.slice import check_plot
+        from vempar.results.pictures import check_picture
 
         in_pieces = self.output is not None and check_output(self.output, comm, self.samples)
-        if self.plot is not None:
-            check_plot(self.plot, comm, plane=self.plane)
+        if self.picture:
+            self.picture.check(comm)
         model = Model(**self.arguments, comm=comm)
         if self.output and self.samples:
             check_samples(model.space.mesh, self.samples, in_pieces)
-        if self.plane:
-            cut_mesh(model.space.mesh, self.plane)
+        if self.picture:
+            check_picture(self.picture, model.space, ["estimate"])
         return model
 
     def finish(self, solution: Solution) -> Solution:
         """Estimate, probe and write as the job says, and add all that to the report. Collective."""
-        report, files = solution.report, [path for path in (self.output, self.plot) if path]
+        paths = self.output, self.picture and self.picture.path
+        report, files = solution.report, [str(path) for path in paths if path]
         clock = Stopwatch(report["seconds"])
         if self.estimate:
             with clock("estimate"):
@@ -88,7 +90,7 @@ class Job:
                 announce("writing")
                 if self.output:
                     solution.write(self.output, samples=self.samples)
-                if self.plot:
-                    solution.plot(self.plot, plane=self.plane)
+                if self.picture:
+                    solution.plot(**vars(self.picture))
         report |= resources(clock.seconds(), solution.mesh.comm)
         return solution

@@ -16,6 +16,7 @@ from vempar.results.estimate import estimate_error
 from vempar.results.probes import Probes, probe
 from vempar.results.summary import summarize
 from vempar.runtime.arrays import Floats
+from vempar.runtime.errors import InputError
 from vempar.runtime.threads import one_blas_thread
 from vempar.space.polynomial import PiecewisePolynomial
 
@@ -113,9 +114,17 @@ class Solution:
 
         write_solution(self.function, path, samples=samples, cell_data=self._cell_arrays())
 
-    def plot(self, path: str | Path | None = None, *, plane: str | None = None) -> Figure | None:
-        """As `Function.plot`."""
-        return self.function.plot(path, plane=plane)
+    def plot(self, path: str | Path | None = None, **options: Any) -> Figure | None:
+        """As `Function.plot`, with its options. The flux is |K ∇u|, and the field may be "estimate" too."""
+        from vempar.results.pictures import Picture, draw_picture
+
+        picture = Picture(path, **options)
+        if self.problem is None and picture.shows("flux"):
+            raise InputError("a solution that was pickled has lost K, and so cannot draw its flux")
+        if picture.shows("estimate"):
+            self.estimate()
+        arrays: dict[str, Any] = {"estimate": self.cell_estimates}
+        return draw_picture(self.function, picture, self.problem and self.problem.diffusion, arrays)
 
     def to_pyvista(self) -> Any:
         """As `Function.to_pyvista`, with each cell's error and estimate."""

@@ -87,14 +87,37 @@ class Function(VirtualFunction):
 
         write_solution(self, path, samples=samples)
 
-    def plot(self, path: str | Path | None = None, *, plane: str | None = None) -> Figure | None:
-        """Draw a cut, such as ``"z=0.3"``, into an image file.
+    def plot(
+        self,
+        path: str | Path | None = None,
+        *,
+        view: str | None = None,
+        plane: str | None = None,
+        eye: str | ArrayLike | None = None,
+        zoom: str | None = None,
+        line: str | ArrayLike | None = None,
+        field: str | ArrayLike = "u",
+        label: str | None = None,
+        log: bool = False,
+        outlines: bool = True,
+    ) -> Figure | None:
+        """Draw a picture into an image file. Without a path, return the figure on rank 0.
 
-        Without a path, return the figure on rank 0.
+        Args:
+            path: a .png, .pdf, .svg or .jpg file, or a .csv file for the values along a line.
+            view: "cut", the default; "3d" for the surface; or "open" for that cut open at the plane.
+            plane: such as ``"z=0.3"`` or ``"x+y=1"``. By default it goes through the middle.
+            eye: the direction (3,) from which a body in 3D is seen.
+            zoom: the part to show, such as ``"x=-1:1,z=0:0.5"``.
+            line: in place of a view, the two points (2, 3) between which to show the values.
+            field: "u"; "flux" for |∇u|; "degree"; the name of a cell array; or an array (cells,).
+            label: what to call the field.
+            log: whether the scale is logarithmic, for any field but u.
+            outlines: whether to draw those of the cells.
         """
-        from vempar.results.slice import plot_slice
+        from vempar.results.pictures import Picture, draw_picture
 
-        return plot_slice(self, path, plane)
+        return draw_picture(self, Picture(path, view, plane, eye, zoom, line, field, label, log, outlines))
 
     def to_pyvista(self) -> Any:
         """This rank's cells as a `pyvista.UnstructuredGrid`, with the arrays of `write`. Not collective."""
