@@ -13,6 +13,7 @@ from support import DATA
 import vempar
 from vempar import Dirichlet, InputError, Problem
 from vempar.cli import main
+from vempar.mesh.geometry import cell_centroids
 from vempar.mesh.section import cut_mesh
 from vempar.partition import SerialCommunicator
 from vempar.results.pictures import Picture, draw_chart
@@ -67,13 +68,9 @@ def length(segments):
 
 def slabs():
     """K = 1 and 3 in series, so that the flux is 1.5 and u is 0.25 between them."""
-    K = np.ones(64)
     mesh = vempar.load_mesh("cube:4")
-    right = (
-        mesh.points[vempar.Space(mesh, 1).topology.cell_points.values].reshape(-1, 8, 3)[:, :, 0].min(axis=1)
-    )
-    K[np.concatenate(mesh.comm.allgather(mesh.cell_ids[right > 0.4]))] = 3
-    return vempar.solve(mesh, Problem({"field": K}, boundary={"xmin": Dirichlet(1), "xmax": Dirichlet(0)}))
+    mesh = replace(mesh, cell_data={"k": np.where(cell_centroids(mesh)[:, 0] < 0.5, 1.0, 3.0)})
+    return vempar.solve(mesh, Problem({"field": "k"}, boundary={"xmin": Dirichlet(1), "xmax": Dirichlet(0)}))
 
 
 @pytest.mark.parametrize(
