@@ -14,6 +14,7 @@ from vempar.formats.foam_case import PolyMesh, mesh_folders, processor_folders, 
 from vempar.formats.foam_file import Entries
 from vempar.formats.numbers import whole
 from vempar.formats.raw import PERIODIC, RawMesh, from_base, gather_groups, in_range
+from vempar.mesh.matching.declared import declaration
 from vempar.runtime.arrays import Ints, Ragged
 from vempar.runtime.errors import InputError
 
@@ -127,12 +128,7 @@ def _add_names(
         # The faces of a cyclic patch whose partners lie on another processor have a patch of their own.
         original = by_name.get(patch.word("referPatch"), patch)
         sides += [(name, patch.faces) for name in _names(original.name, original.entries)]
-        if _COUPLED.fullmatch(kind := original.word("type")):
-            raw.warnings.append(
-                f"patch {original.name} is {kind}, and is read as an ordinary boundary: no flux crosses it"
-            )
-        elif kind.startswith("cyclic"):
-            raw.notes.append(f"patch {original.name} is {kind}: {PERIODIC}")
+        _report_coupling(raw, original, patches)
     if open_cuts:
         raw.warnings.append(
             "this is only a part of a decomposed case, so its cuts are boundaries: name the whole case"
@@ -156,6 +152,29 @@ def _add_names(
         [*sides, *((name, np.setdiff1d(row, copies)) for name, row in groups["face"])]
     )
     raw.regions = gather_groups(groups["cell"])
+
+
+def _report_coupling(raw: RawMesh, patch: _Patch, patches: list[_Patch]) -> None:
+    """Tell of a patch that OpenFOAM couples to another. `declared_periods` finds its pairs in these lines."""
+    kind, partner = patch.word("type"), _partner(patch, patches)
+    rotational = "rotational" in (patch.word("transform"), patch.word("transformType"))
+    if rotational and kind.startswith("cyclic"):
+        start = f"patch {patch.name} is {kind} by a rotation, which cannot be periodic"
+    elif partner and kind in ("cyclic", "cyclicSlip", "cyclicAMI"):
+        start = declaration(patch.name, kind, partner)
+    else:
+        start = f"patch {patch.name} is {kind}"
+    if _COUPLED.fullmatch(kind) or (rotational and kind.startswith("cyclic")):
+        raw.warnings.append(f"{start}, and is read as an ordinary boundary: no flux crosses it")
+    elif kind.startswith("cyclic"):
+        raw.notes.append(f"{start}: {PERIODIC}")
+
+
+def _partner(patch: _Patch, patches: list[_Patch]) -> str:
+    """The name of the patch that a cyclic one is coupled to, directly or as the other of a group, or ""."""
+    group = patch.word("coupleGroup")
+    others = (one.name for one in patches if group and one is not patch and one.word("coupleGroup") == group)
+    return patch.word("neighbourPatch") or next(others, "")
 
 
 def _zones(mesh: PolyMesh, block: int, kind: str, count: int) -> Iterator[tuple[str, Ints]]:
