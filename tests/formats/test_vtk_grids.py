@@ -55,10 +55,10 @@ def test_grid_planes_stay_in_place(case, flux, ranks):
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
-def test_values_only_on_points_get_a_warning(ranks):
+def test_values_only_on_points_are_voxels(ranks):
     result = run_vempar("info", CASES / "point_data.vti", ranks=ranks)
     assert result.returncode == 0
-    assert result.stderr.count("warning: the grid has values only on its points ('phase')") == 1
+    assert "4,096 cells" in result.stdout and "each point is the centre of a voxel" in result.stdout
 
 
 def test_point_arrays_beside_cell_arrays_get_a_note():

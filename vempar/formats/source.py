@@ -61,9 +61,12 @@ def load_mesh(source: Any, *, seed: int = 0, comm: Any = None) -> Mesh:
 
 def _from_object(source: Any, comm: Communicator) -> Mesh:
     from vempar.formats.voxels import array_mesh
+    from vempar.formats.vti import image_mesh, is_vtk_image
 
     if comm.broadcast(isinstance(source, np.ndarray)):
         return array_mesh(source, comm)
+    if comm.broadcast(is_vtk_image(source)):
+        return image_mesh(source, comm)
     with comm.agree():
         converted = _convert(source) if comm.rank == 0 else None
     return on_communicator(converted, comm)

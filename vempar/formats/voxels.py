@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 
 from vempar.formats.npy import as_image, map_npy
 from vempar.formats.paths import extension, naming
+from vempar.formats.tiff import TIFF_EXTENSIONS, Stack, holds_slices, survey_stack
+from vempar.formats.tiff_pages import TIFF_MARKS
+from vempar.formats.vti import is_vti, read_vti
 from vempar.mesh.generators.cube import Brick
 from vempar.mesh.generators.voxels import MOST_LABELS, label_regions, own_brick, scatter_bricks, voxel_mesh
 from vempar.mesh.mesh import Mesh
@@ -41,12 +44,18 @@ def array_mesh(array: NDArray[Any], comm: Communicator) -> Mesh:
 
 
 def _reader_for(path: Path) -> Reader | None:
+    if path.is_dir():
+        return _read_tiff if holds_slices(path) else None
     if not path.is_file() or not path.stat().st_size:
         return None
     with path.open("rb") as file:
         start = file.read(6)
     if start == b"\x93NUMPY" or extension(path) in (".npy", ".npz"):
         return _read_npy
+    if start[:4] in TIFF_MARKS or extension(path) in TIFF_EXTENSIONS:
+        return _read_tiff
+    if is_vti(path):
+        return read_vti
     return None
 
 
@@ -55,6 +64,17 @@ def _read_npy(path: Path, comm: Communicator) -> Mesh:
         image = map_npy(path)
     brick = own_brick(image.shape, comm)
     return _labelled_mesh(brick, image[brick.slices], comm)
+
+
+def _read_tiff(path: Path, comm: Communicator) -> Mesh:
+    with comm.agree():
+        surveyed = survey_stack(path) if comm.rank == 0 else None
+    stack: Stack = comm.broadcast(surveyed)
+    brick = own_brick(stack.shape, comm)
+    with comm.agree():
+        values = stack.read(*brick.slices)
+    mesh = _labelled_mesh(brick, values, comm)
+    return replace(mesh, repairs=(*stack.notes, *mesh.repairs), warnings=tuple(stack.warnings))
 
 
 def _labelled_mesh(brick: Brick, values: NDArray[Any], comm: Communicator) -> Mesh:
