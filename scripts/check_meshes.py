@@ -1,5 +1,7 @@
 """Check the cells, volume, warnings and linear patch test of every mesh in a facts.json, on 1 and 3 ranks.
 
+The decks in shared/data/grdecl follow, on one rank: no outer face may lie inside the body.
+
 usage: .venv/bin/python scripts/check_meshes.py [--folder FOLDER] [PART_OF_PATH ...]
 """
 
@@ -12,9 +14,11 @@ from typing import Any
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
+from formats.grdecl_samples import buried_faces, patch_error
 from formats.public_meshes import UNSUPPORTED, faults, listed, patch_test
 from support import SHARED
 
+from vempar.formats.read import read_mesh
 from vempar.partition import communicator
 from vempar.runtime.errors import VemparError
 from vempar.runtime.launcher import launch_environment, python_on_ranks
@@ -42,7 +46,18 @@ def main() -> int:
     print(f"{'mesh':50} {'dofs':>7} {'volume':>7} {'H1, 1':>7} {'H1, 3':>7}")
     passed = sum(map(report, meshes.values(), solve_all(1), solve_all(3)))
     print(f"{passed} of {len(meshes)} meshes pass")
-    return int(passed < len(meshes))
+    decks = sorted((SHARED / "data" / "grdecl").glob("*"))
+    sound = [check_deck(path) for path in decks if any(part in str(path) for part in args.parts)]
+    return int(passed < len(meshes) or not all(sound))
+
+
+def check_deck(path: Path) -> bool:
+    mesh = read_mesh(path)
+    buried, errors = len(buried_faces(mesh)), [patch_error(mesh, degree) for degree in (1, 2)]
+    sound = not buried and max(errors) <= 1e-8 and all("is not applied" in line for line in mesh.warnings)
+    figures = f"{len(mesh.cells):5} cells, {buried} faces unjoined, H1 {errors[0]:.0e} and {errors[1]:.0e}"
+    print(f"{path.name:30} {figures}" + "  FAILS" * (not sound))
+    return sound
 
 
 def attempt(path: Path) -> dict[str, Any]:

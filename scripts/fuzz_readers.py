@@ -17,7 +17,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from formats import gmsh_samples, samples
+from formats import gmsh_samples, grdecl_samples, samples
 from formats.mutations import damaged, is_refused
 
 MEMORY, SECONDS = 2 * 2**30, 30
@@ -25,6 +25,8 @@ WRITERS: dict[str, Callable[[Path], Path]] = {
     **{name: partial(write, samples.block()) for name, (write, _, _) in samples.FORMATS.items()},
     "openfoam-binary": partial(samples.write_openfoam, samples.block(), binary=("<", 32, 64)),
     "openfoam-collated": lambda folder: samples.unpack_openfoam(folder, "binary") / "binary",
+    "grdecl": grdecl_samples.write_sample,
+    "grdecl-blocks": grdecl_samples.write_blocks,
     "gmsh2": partial(gmsh_samples.write_gmsh, version="2.2"),
     "gmsh2-binary": partial(gmsh_samples.write_gmsh, version="2.2", binary=True),
     "gmsh4": gmsh_samples.write_gmsh,

@@ -3,7 +3,7 @@
 import numpy as np
 
 import vempar
-from vempar.mesh.geometry import cell_volumes, measure_faces
+from vempar.mesh.geometry import cell_boxes, cell_volumes, measure_faces, winding_numbers
 from vempar.mesh.pieces import outer_faces
 
 BOX = np.array([400.0, 300.0, 20.0])
@@ -57,6 +57,13 @@ def write_sample(folder):
     return folder / "sample.DATA"
 
 
+def write_blocks(folder, rest="PERMX\n 1 2 3 4 5 6 7 8 /\n"):
+    """Blocks of 2 x 2 x 2 in a box of 3 x 7 x 11, whose top is at 100."""
+    path = folder / "blocks.grdecl"
+    path.write_text(f"DIMENS\n 2 2 2 /\nDXV\n 1 2 /\nDY\n 2*3 2*4 /\nDZ\n 4*5 4*6 /\nTOPS\n 4*100 /\n{rest}")
+    return path
+
+
 def deck_text(pillars, zcorn, **arrays):
     """From pillars (ny + 1, nx + 1, 2, 3) and depths (nz, 2, ny, 2, nx, 2)."""
     records = {"SPECGRID": zcorn.shape[4::-2], "COORD": pillars, "ZCORN": zcorn, **arrays}
@@ -106,8 +113,6 @@ def unnamed_faces(mesh):
 
 def buried_faces(mesh):
     """The outer faces that have a cell just in front of them, as at a fault that is not joined."""
-    from vempar.mesh.geometry import cell_boxes, winding_numbers
-
     measures, faces = measure_faces(mesh.points, mesh.faces), unnamed_faces(mesh)
     outward = np.bincount(mesh.cells.values, mesh.signs)[faces, None] * measures.normals[faces]
     probes = measures.centroids[faces] + 1e-3 * outward * (measures.areas / measures.radii)[faces, None]
@@ -118,10 +123,16 @@ def buried_faces(mesh):
     return faces[probe[winding_numbers(mesh, mesh.cells.positions(cell), probes[probe]) > 0.5]]
 
 
-def patch_test(mesh, degree):
-    """The relative H1 error of a polynomial of this degree, and the report. Collective."""
-    solution = vempar.solve(mesh, degree=degree, exact="linear")
-    return solution.errors["h1"], solution
+def patch_error(mesh, degree):
+    """The relative H1 error of a linear solution. Collective."""
+    return vempar.solve(mesh, degree=degree, exact="linear").errors["h1"]
+
+
+def flux(mesh, axis, degree=1, diffusion=1):
+    """Between plates at 1 and 0 on two opposite sides. Collective."""
+    plates = {f"{axis}min": vempar.Dirichlet(1), f"{axis}max": vempar.Dirichlet(0)}
+    problem = vempar.Problem(diffusion=diffusion, boundary=plates)
+    return vempar.solve(mesh, problem, degree=degree).fluxes[f"{axis}max"]
 
 
 def volume(mesh):

@@ -36,10 +36,10 @@ def read_grdecl(path: Path) -> Mesh:
     deck = Deck(path)
     grid, grid_warnings = make_grid(deck)
     mesh, axes = corner_point_mesh(grid)
-    arrays, array_warnings = _cell_arrays(deck, grid, mesh.cell_ids)
+    arrays, array_warnings = _cell_arrays(deck, grid, mesh.source_ids)
     notes, warnings = [], [*deck.warnings, *grid_warnings, *mesh.warnings, *array_warnings]
 
-    if components := _permeability(arrays, grid, mesh.cell_ids, notes):
+    if components := _permeability(arrays, grid, mesh.source_ids, notes):
         arrays["diffusion"] = np.column_stack(components) if len(components) > 1 else components[0].copy()
         warnings += _tell_of_turned_axes(components, axes)
     unapplied = [

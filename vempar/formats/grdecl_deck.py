@@ -79,6 +79,8 @@ class Deck:
                 )
 
     def _obey(self, keyword: str, text: Text, path: Path) -> None:
+        if keyword == "/":  # one too many, which simulators forgive too
+            return
         if keyword in _SECTIONS + _ENDS:
             self._section, self._box = keyword, None
             text.skip_rule()

@@ -13,6 +13,7 @@ from vempar.runtime.errors import InputError
 _QUOTED = r"""'[^'\n]*'|"[^"\n]*\""""
 _COMMENT = re.compile(rf"({_QUOTED})|--.*")
 _SLASH = re.compile(rf"{_QUOTED}|/")
+_SLASH_ALONE = re.compile("/")
 _ITEM = re.compile(rf"{_QUOTED}|[^\s,]+")
 _KEYWORD = re.compile(r"[A-Za-z][\w+-]{0,63}(?![^\s/'\"])", re.ASCII)
 _FILE_NAME = re.compile(rf"\s*(?:({_QUOTED})|(\S+?)(?=/?(?:\s|\Z)))")
@@ -52,7 +53,8 @@ class Text:
         return not self.at_end() and not _KEYWORD.match(self.text, self.position)
 
     def keyword(self) -> str:
-        if not (word := self._take(_KEYWORD)):
+        """The next keyword in capitals, or a stray slash."""
+        if not (word := self._take(_KEYWORD) or self._take(_SLASH_ALONE)):
             raise InputError(f"expected a keyword, found {self._take(_LINE).split()[0][:30]!r}")
         return word.upper()
 

@@ -10,11 +10,12 @@ from vempar.mesh.build import mesh_from_piece
 from vempar.mesh.corner_point.columns import Columns, Grid, stack_columns
 from vempar.mesh.corner_point.faces import Faces
 from vempar.mesh.corner_point.floors import make_floors
+from vempar.mesh.corner_point.halves import halve
 from vempar.mesh.corner_point.walls import make_walls
 from vempar.mesh.generators.sides import SIDES
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.collapsed import remove_null_edges
-from vempar.mesh.repair.edit import group_rows
+from vempar.mesh.repair.edit import counted, drop_unused_points, group_rows, noted
 from vempar.mesh.repair.pinches import separate_pinches
 from vempar.mesh.topology import canonical_loops
 from vempar.runtime.arrays import Floats
@@ -23,13 +24,16 @@ from vempar.runtime.arrays import Floats
 def corner_point_mesh(grid: Grid) -> tuple[Mesh, Floats]:
     """The grid's active cells that have a volume, on one rank, and the directions (3, 3) of i, j and k.
 
-    ``cell_ids`` count all cells of the grid, with i fastest. The grid's six sides are named after the axis
+    ``source_ids`` count all cells of the grid, with i fastest. The grid's six sides are named after the axis
     along which they lie apart. Faces on a fault's scarp or towards an inactive cell have no name.
     """
     columns = stack_columns(grid)
-    walls = make_walls(grid, columns)
-    faces = Faces.concatenate(walls.faces, make_floors(columns, walls))
-    ids, places = np.unique(columns.ids, return_inverse=True)
+    halves = halve(columns)
+    walls = make_walls(grid, columns, halves)
+    faces = Faces.concatenate(walls.faces, make_floors(columns, halves, walls))
+    ids = np.append(columns.ids, columns.ids[halves.cut])
+    order = np.argsort(ids, kind="stable")
+    ids, places = ids[order], np.argsort(order)
     face, hand = np.nonzero(faces.cells >= 0)
     axes = _logical_axes(columns)
     beyond = faces.cells.min(axis=1)
@@ -49,7 +53,10 @@ def corner_point_mesh(grid: Grid) -> tuple[Mesh, Floats]:
         warnings=tuple(columns.warnings),
         source_cells=grid.active.size,
     )
-    mesh = separate_pinches(remove_null_edges(mesh))  # edges have no length where pillars meet
+    mesh = separate_pinches(drop_unused_points(remove_null_edges(mesh)))  # null where pillars meet
+    if len(halves.cut):
+        line = f"cut {counted(len(halves.cut), 'thin, twisted cell')} in two along the column's diagonal"
+        mesh = replace(noted(mesh, line), cell_ids=np.arange(len(ids)), origins=ids)
     loops, flips = canonical_loops(mesh.faces)
     return replace(mesh, faces=loops, signs=(mesh.signs * flips[mesh.cells.values]).astype(np.int8)), axes
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from vempar.mesh.checks import MAX_COORDINATE
 from vempar.mesh.repair.edit import counted
+from vempar.mesh.repair.precision import noise
 from vempar.runtime.arrays import Bools, Floats, Ints
 from vempar.runtime.errors import InputError
 
@@ -104,7 +105,8 @@ def stack_columns(grid: Grid) -> Columns:
     if not kept.any():
         raise InputError("no cell is active and has a volume")
     levels = direction * levels + 0.0
-    plan = anchors[pillar, :2] + slopes[pillar] * (levels - anchors[pillar, 2])[:, None]
+    points = _on_pillars(anchors, slopes, pillar, levels)
+    _check_meetings(grid, ids, points[nodes], anchors, slopes, pillars[column, None])
 
     notes = []
     if flat := active.sum() - kept.sum():
@@ -114,7 +116,6 @@ def stack_columns(grid: Grid) -> Columns:
         notes.append(f"moved {counted(visible.sum(), 'corner')} onto others, by at most {moved.max():.2g}")
     warnings = _tell_of_layers(grid, overlaps.T.ravel(), gaps.max(1), ids, _ROUNDING * thickness)
     exposed = np.stack([above == 0, below == 0], axis=1)
-    points = np.column_stack([plan, levels])
     return Columns(ids[kept], column[kept], nodes[kept], exposed[kept], points, pillar, notes, warnings)
 
 
@@ -129,6 +130,28 @@ def _pillar_lines(grid: Grid) -> tuple[Floats, Floats, Ints]:
     _, first, same = np.unique(lines, axis=0, return_index=True, return_inverse=True)
     j, i = np.divmod(np.arange(nx * ny)[:, None], nx)
     return anchors, slopes, first[same.ravel()][(j + CORNERS[:, 1]) * (nx + 1) + i + CORNERS[:, 0]]
+
+
+def _on_pillars(anchors: Floats, slopes: Floats, pillars: Ints, z: Floats) -> Floats:
+    """(..., 3): the points of these pillars (...) at these depths (...)."""
+    z = z[..., None]
+    return np.concatenate([anchors[pillars, :2] + slopes[pillars] * (z - anchors[pillars, 2:]), z], axis=-1)
+
+
+def _check_meetings(
+    grid: Grid, ids: Ints, corners: Floats, anchors: Floats, slopes: Floats, pillars: Ints
+) -> None:
+    """Pillars may meet in a cell's corner (n, 2, 4, 3), if that is its corner on both of them."""
+    ahead, behind = (
+        np.abs(_on_pillars(anchors, slopes, np.roll(pillars, step, 2), corners[..., 2]) - corners).max(3)
+        <= noise(corners)
+        for step in (-1, 1)
+    )
+    if (lopsided := (ahead != np.roll(behind, -1, 2)).any((1, 2))).any():
+        raise InputError(
+            f"two pillars meet in a corner of {grid.name_cell(ids[lopsided.argmax()])}, whose next corner "
+            "has another depth, so that an edge of its top or bottom runs along a pillar"
+        )
 
 
 def _check_finite(grid: Grid, active: Bools, depths: Floats, lines: Floats) -> None:
@@ -171,6 +194,6 @@ def _tell_of_layers(grid: Grid, overlaps: Floats, gaps: Floats, ids: Ints, limit
     if count := np.count_nonzero(gaps > limit):
         lines.append(
             f"there is a gap below {counted(count, 'cell')}, of up to {gaps.max():.3g} below "
-            f"{grid.name_cell(ids[gaps.argmax()])}: no flux crosses it, though a simulator may join the layers"
+            f"{grid.name_cell(ids[gaps.argmax()])}: no flux crosses it, though a simulator may join them"
         )
     return lines

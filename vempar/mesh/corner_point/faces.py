@@ -16,7 +16,7 @@ VOID = -7  # on none of the sides
 
 @dataclass(frozen=True)
 class Faces:
-    """Loops of points, and the two cells (faces, 2) of each, as rows of `Columns` or negative codes."""
+    """Loops of points, and the two cells (faces, 2) of each, as parts of `Halves` or negative codes."""
 
     loops: Ragged
     cells: Ints

@@ -22,6 +22,7 @@ from vempar.mesh.corner_point.faces import (
     is_warped,
     ranges,
 )
+from vempar.mesh.corner_point.halves import Halves
 from vempar.mesh.repair.precision import noise
 from vempar.mesh.triangulate import triangulate
 from vempar.runtime.arrays import Floats, Ints, Ragged
@@ -30,7 +31,7 @@ from vempar.runtime.errors import InputError
 
 @dataclass(frozen=True)
 class Walls:
-    """The faces of all walls, and the points where lines cross.
+    """The faces of all walls and those between the parts of cut cells, and the points where lines cross.
 
     Attributes:
         points: those on the pillars, and then the crossings.
@@ -58,7 +59,7 @@ class _Hand:
     sides: Ints
 
 
-def make_walls(grid: Grid, columns: Columns) -> Walls:
+def make_walls(grid: Grid, columns: Columns, halves: Halves) -> Walls:
     span = len(columns.points) + 2
     left, right = _hands(grid, columns, span)
     i, j = _overlapping_bands(left, right)
@@ -66,11 +67,9 @@ def make_walls(grid: Grid, columns: Columns) -> Walls:
     on_left, on_right = left.ends[:, left_lines] % span - 1, right.ends[:, right_lines] % span - 1
     points, crossings, bent = _place_crossings(columns.points, on_left, on_right)
 
-    distinct = (corners >= 0) & (corners != np.roll(corners, 1, axis=1))
-    loops = Ragged.from_counts(distinct.sum(1), corners[distinct])
     sides = np.column_stack([left.sides[i], right.sides[j]])
-    cells = np.where(sides >= 0, sides // 4, _beyond(grid, columns)[sides[:, ::-1]])
-    faces = _planar(points, Faces(loops, cells))
+    cells = np.where(sides >= 0, halves.edge_parts().ravel()[sides], _beyond(grid, columns)[sides[:, ::-1]])
+    faces = _planar(points, Faces.concatenate(_polygons(corners, cells), _diagonals(columns, halves)))
     return Walls(
         Faces(_with_pillar_points(faces.loops, columns.pillar), faces.cells), points, crossings, bent
     )
@@ -164,6 +163,22 @@ def _beyond(grid: Grid, columns: Columns) -> Ints:
     j, i = np.divmod(columns.column, nx)
     outermost = np.column_stack([j == 0, i == nx - 1, j == ny - 1, i == 0])
     return np.where(outermost, -1 - np.array([2, 1, 3, 0]), VOID).ravel()
+
+
+def _diagonals(columns: Columns, halves: Halves) -> Faces:
+    """The faces between the two prisms of the cells that are cut."""
+    rows = halves.cut
+    ends = halves.corners[rows, 0][:, [0, 2, 2, 0]]
+    return _polygons(columns.nodes[rows[:, None], [0, 0, 1, 1], ends], halves.parts[rows])
+
+
+def _polygons(corners: Ints, cells: Ints) -> Faces:
+    """The rows that have three corners, not counting repeats and -1."""
+    distinct = (corners >= 0) & (corners != np.roll(corners, 1, axis=1))
+    kept = distinct.sum(axis=1) >= 3
+    return Faces(
+        Ragged.from_counts(distinct[kept].sum(axis=1), corners[distinct & kept[:, None]]), cells[kept]
+    )
 
 
 def _planar(points: Floats, faces: Faces) -> Faces:
