@@ -10,7 +10,7 @@ import numpy as np
 
 from vempar.formats.neper_orientations import SWAPPED_IN, parameter_count, rotations
 from vempar.formats.numbers import Numbers, require_3d, whole, without_comments
-from vempar.formats.raw import Index, RawMesh, gather_groups, marked, renumbered
+from vempar.formats.raw import PERIODIC, Index, RawMesh, gather_groups, marked, renumbered
 from vempar.mesh.crystals import ORIENTATION
 from vempar.runtime.arrays import Ints
 from vempar.runtime.errors import InputError
@@ -70,7 +70,7 @@ def read_neper(path: Path) -> RawMesh:
         if f"{name} general" in spans:
             flags = section(f"{name} general").integers(3, "periodic directions")
             axes = json.dumps([axis for axis, flag in zip("xyz", flags, strict=True) if flag])
-            raw.notes.append(f"**{name}: periodic sides are joined only if the problem has periodic = {axes}")
+            raw.notes.append(f"**{name}: unless the problem has periodic = {axes}, {PERIODIC}")
     if "cell ori" in spans and len(cells):
         _add_orientations(raw, text, spans)
     return raw
