@@ -60,6 +60,7 @@ def snap(
     signs = signs_of(heights, planes.tolerances[cells])
     gaps = np.maximum(_GAP * depths, _GAP_IN_TOLERANCES * planes.tolerances)
     crossing = signs * signs[surfaces.following] < 0
+    crossing[surfaces.following[crossing]] = True  # at both ends of the edge
     near = (signs != 0) & (abs(heights) < np.where(crossing, _CLEAR * depths[cells], gaps[cells]))
     loose = np.flatnonzero(found & (~firm | surfaces.span(near)[1]))
     for start in range(0, len(loose), _CELLS_PER_BATCH):
