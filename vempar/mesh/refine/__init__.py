@@ -71,9 +71,10 @@ def cut_cells(mesh: Mesh, cells: Ints, normals: Floats, points: Floats) -> tuple
 
 
 def cell_axes(mesh: Mesh, cells: Ints) -> tuple[Floats, Floats]:
-    """Three unit normals (B, 3, 3), in rows, of planes that halve each cell, and its widths (B, 3) along them.
+    """Each cell's three axes (B, 3, 3), in rows, and its widths (B, 3) along them.
 
-    They follow the faces of a box or prism, and are orthogonal unless the cell is a skew hexahedron.
+    An axis is the unit normal of a plane that halves the cell.
+    Axes follow the faces of a box or prism, and are orthogonal unless the cell is a skew hexahedron.
     """
     forms = Forms(Surfaces(mesh, np.asarray(cells, np.int64)))
     axes = forms.axes()
@@ -81,7 +82,7 @@ def cell_axes(mesh: Mesh, cells: Ints) -> tuple[Floats, Floats]:
 
 
 def with_coarse_neighbours(mesh: Mesh, topology: Topology, marked: Bools, difference: int = 1) -> Bools:
-    """The marked (cells,), and all that must be cut too, to keep levels this close across faces. Collective."""
+    """The marked (cells,), and all that must follow to keep levels this close across faces. Collective."""
     levels = np.zeros(len(mesh.cells), np.int64) if mesh.levels is None else mesh.levels
     owners, faces = mesh.cells.rows(), mesh.cells.values
     marked = np.array(marked)

@@ -39,7 +39,7 @@ class Forms:
         corner_counts = vertices.sum(is_corner.astype(int))
 
         def having(facet_count: int, corner_count: int) -> tuple[Ints, Floats, Ints]:
-            """Such cells, their corners (3, n, corners), and whether (n, corners, 6) each is in each facet."""
+            """Such cells, their corners (3, n, corners), and the facets (n, corners, 6) of each."""
             alike = (facet_counts == facet_count) & (corner_counts == corner_count)
             corners = np.flatnonzero(is_corner & alike[vertices.rows()]).reshape(-1, corner_count)
             return (
@@ -94,7 +94,7 @@ class Forms:
         return up & down & ~oblique
 
     def _find_facets(self) -> tuple[Ints, Floats]:
-        """Each side's facet, or 6 if it is in none of the first six, and the facets' area vectors (3, B, 6)."""
+        """Each side's facet, or 6 beyond the first six, and the facets' area vectors (3, B, 6)."""
         surfaces, cells = self.surfaces, self.surfaces.side_cells
         facets, areas = np.full(len(cells), _FACETS), norm(surfaces.area_vectors)
         vectors = np.empty((3, len(surfaces), _FACETS))

@@ -11,7 +11,7 @@ from vempar.runtime.arrays import Bools, Floats, Ints
 
 _MOST_PLANES = 6
 _SHORT = 0.6  # of the greatest width: halving an axis that is shorter would let shapes decay
-_OPEN = 1e-3  # the least spread of the normals at a point, for it to be a corner
+_BLUNT = 0.25  # the cosine of the widest angle between a corner's axis and its edges
 
 # Planes as loops of four edges, through whose midpoints they pass.
 # A tetrahedron: two through the diagonal from edge 02 to edge 13, then one under each corner.
@@ -33,7 +33,7 @@ _WEDGE = np.array(
 
 
 def directed_cuts(forms: Forms, directions: Floats, towards: Floats, ratio: float) -> Cuts:
-    """Across directions (3, B, K), graded towards points (3, B), or through the middle where those are NaN."""
+    """Across directions (3, B, K), graded towards points (3, B), or through the middle for NaN."""
     surfaces, shape = forms.surfaces, (len(forms.surfaces), _MOST_PLANES)
     cuts = Cuts(np.zeros((3, *shape)), np.zeros((3, *shape)), np.zeros(shape, bool), np.zeros(shape, bool))
     origins = _origins(forms)
@@ -48,7 +48,7 @@ def directed_cuts(forms: Forms, directions: Floats, towards: Floats, ratio: floa
 
 def natural_cuts(forms: Forms, across: Bools, towards: Floats, ratio: float) -> Cuts:
     """Across those (B, 3) of each cell's own axes, or by the pattern of its kind if that is all three."""
-    surfaces, axes = forms.surfaces, forms.axes()
+    axes = forms.axes()
     isotropic, graded = across.all(axis=1), ~np.isnan(towards[0])
     cuts = directed_cuts(forms, axes * across, towards, ratio)
     widths = axis_widths(forms, axes)
@@ -64,10 +64,9 @@ def natural_cuts(forms: Forms, across: Bools, towards: Floats, ratio: float) -> 
     _through_midpoints(cuts, cells[chosen], corners[:, chosen].reshape(3, -1, 6), _WEDGE)
 
     # The tip under a corner is a pyramid, whose next tip is a smaller copy of it.
-    normals, at_corner = _tip_normals(forms, towards)
+    normals, heights, at_corner = _tips(forms, towards)
     at_corner[forms.hexahedra[0]] = False
     tips = np.flatnonzero(isotropic & at_corner)
-    heights = surfaces.span(surfaces.heights(normals, towards))[1]
     cuts.normals[:, tips], cuts.firm[tips], cuts.rigid[tips] = 0, False, False
     cuts.normals[:, tips, 0] = normals[:, tips]
     cuts.anchors[:, tips, 0] = (towards + ratio * heights * normals)[:, tips]
@@ -107,13 +106,29 @@ def _through_midpoints(cuts: Cuts, cells: Ints, corners: Floats, pattern: Ints) 
     cuts.firm[cells], cuts.rigid[cells] = True, False
 
 
-def _tip_normals(forms: Forms, points: Floats) -> tuple[Floats, Bools]:
-    """The mean inward normal (3, B) of the facets through each point (3, B), and whether that is a corner."""
-    surfaces, cells = forms.surfaces, forms.surfaces.side_cells
-    heights = dot(points[:, cells] - surfaces.places[:, surfaces.corners.offsets[:-1]], forms.normals)
-    through = abs(heights) <= forms.tolerances[cells]
-    vectors = surfaces.area_vectors * through
-    spreads = surfaces.sides.sum(vectors.T[:, :, None] * forms.normals.T[:, None])
-    least, _, greatest = np.linalg.eigvalsh(spreads).T
-    convex = surfaces.sides.sum((heights > forms.tolerances[cells]).astype(int)) == 0
-    return -unit(surfaces.sides.sum(vectors.T).T), convex & (least > _OPEN * greatest)
+def _tips(forms: Forms, points: Floats) -> tuple[Floats, Floats, Bools]:
+    """The pyramid at each point (3, B): its axis (3, B), its height (B,), and whether (B,) there is one.
+
+    That is the cell itself, if it is a pyramid with this apex. Otherwise it is the cone of a convex corner,
+    closed where it reaches as far as the cell does. A blunt corner has none, since its tip would be flat.
+    """
+    surfaces, cells = forms.surfaces, forms.surfaces.corner_cells
+    spokes = surfaces.places - points[:, cells]
+    distances = norm(spokes)
+    at_point = distances <= forms.tolerances[cells]
+    # Normals weighted by the angles at the corner add up to the cone's mean direction.
+    edges = unit(spokes[:, surfaces.following] - spokes)
+    angles = np.empty(len(cells))
+    angles[surfaces.following] = np.arccos(-dot(edges, edges[:, surfaces.following]).clip(-1, 1))
+    axes = -unit(surfaces.sides.sum((forms.normals * surfaces.corners.sum(angles * at_point)).T).T)
+    cosines = surfaces.span(np.where(at_point, 1, dot(unit(spokes), axes[:, cells])))[0]
+
+    sides = surfaces.side_cells
+    away = dot(spokes[:, surfaces.corners.offsets[:-1]], forms.normals) > forms.tolerances[sides]
+    bases = unit(surfaces.sides.sum((surfaces.area_vectors * away).T).T)
+    heights = surfaces.heights(bases, points)
+    top = surfaces.span(heights)[1]
+    off_base = away[surfaces.corner_sides] & (heights < (top - forms.tolerances)[cells])
+    pyramids = ~surfaces.span(off_base)[1] & surfaces.span(at_point)[1]
+    reach = cosines * surfaces.span(distances)[1]
+    return np.where(pyramids, bases, axes), np.where(pyramids, top, reach), pyramids | (cosines > _BLUNT)

@@ -51,7 +51,7 @@ def crossings(surfaces: Surfaces, planes: Planes) -> tuple[Ints, Ints, Floats, F
 
 
 def traces(surfaces: Surfaces, planes: Planes) -> tuple[Ints, Ints]:
-    """The sides (n,) that cross their plane, and where: 1 for each corner in it, 2 for each edge through it."""
+    """The sides (n,) that cross their plane, and (corners,) 1 if in it, 2 if the edge crosses it."""
     signs = _signs(surfaces, planes)
     lowest, highest = surfaces.side_span(signs)
     return np.flatnonzero(lowest * highest < 0), (signs == 0) + 2 * (signs * signs[surfaces.following] < 0)
@@ -63,7 +63,7 @@ def _signs(surfaces: Surfaces, planes: Planes) -> Ints:
 
 
 def _chords(surfaces: Surfaces, planes: Planes) -> tuple[Ints, Bools]:
-    """Where the planes run through faces, as positions (n, 2) in ``faces.values``, and the cells that fail."""
+    """Where planes run through faces, as positions (n, 2) in ``faces.values``, and which cells fail."""
     after = (signs := _signs(surfaces, planes))[surfaces.following]
     before = np.empty_like(signs)
     before[surfaces.following] = signs

@@ -96,12 +96,12 @@ def _cheapest(
     ]
     trials = _trial_planes(basis[:, nearest], z[nearest])
     moves = np.zeros(trials.shape[1:])
-    np.maximum.at(moves, cells[low], abs(dot(trials[:, cells[low]], rim_basis[..., None])))
-    heights = z[:, None] - dot(trials[:, cells], basis[..., None])
+    np.maximum.at(moves, cells[low], abs(dot(trials.take(cells[low], axis=1), rim_basis[..., None])))
+    heights = z[:, None] - dot(trials.take(cells, axis=1), basis[..., None])
 
     signs = signs_of(heights, (planes.tolerances / depths)[cells, None])
     on = signs == 0
-    closeness = np.where(on, np.inf, abs(heights)).astype(np.float32) ** -2
+    closeness = 1 / np.square(np.where(on, np.inf, heights), dtype=np.float32)
     crossed = signs[tails] * signs[heads] < 0
     edge_costs = crossed * (1 + _SHORT_EDGE**2 * np.maximum(closeness[tails], closeness[heads]))
     # A section's edge that is there already saves cutting a face.

@@ -46,13 +46,13 @@ class Surfaces:
     @cached_property
     def places(self) -> Floats:
         """(3, corners)."""
-        return self.mesh.points.T[:, self.tails]
+        return np.ascontiguousarray(self.mesh.points.take(self.tails, axis=0).T)
 
     @cached_property
     def area_vectors(self) -> Floats:
         """(3, sides), pointing outwards."""
-        spokes = self.places - self.places[:, self.corners.offsets[self.corner_sides]]
-        return self.corners.sum(cross(spokes, spokes[:, self.following]).T).T * self.signs / 2
+        spokes = self.places - self.places.take(self.corners.offsets[self.corner_sides], axis=1)
+        return self.corners.sum(cross(spokes, spokes.take(self.following, axis=1)).T).T * self.signs / 2
 
     @cached_property
     def vertices(self) -> tuple[Ragged, Ints]:
@@ -69,7 +69,8 @@ class Surfaces:
 
     def heights(self, normals: Floats, anchors: Floats) -> Floats:
         """(corners,) above a plane for each cell, given by a normal and a point, both (3, B)."""
-        return dot(self.places - anchors[:, self.corner_cells], normals[:, self.corner_cells])
+        counts = np.diff(self.corners.offsets[self.sides.offsets])
+        return dot(self.places - anchors.repeat(counts, axis=1), normals.repeat(counts, axis=1))
 
     def span(self, values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
         """The least and the greatest (B,) of each cell's values (corners,)."""
