@@ -205,14 +205,18 @@ def test_shapes_last_over_15_levels(name, graded):
     point = (
         mesh.points[abs(mesh.points - 0.5).sum(axis=1).argmin()] if graded else np.array([0.41, 0.57, 0.33])
     )
-    for _ in range(15):
-        mesh, _ = refine(mesh, holding(mesh, point), towards=point if graded else None, ratio=0.4)
+    qualities = {}
+    for level in range(1, 16):
+        cells = holding(mesh, point)
+        mesh, parents = refine(mesh, cells, towards=point if graded else None, ratio=0.4)
+        if level in (3, 15):
+            qualities[level] = measure_quality(select_cells(mesh, np.flatnonzero(np.isin(parents, cells))))
     assert_sound(mesh)
     assert cell_diameters(mesh)[holding(mesh, point)].max() < (1e-5 if graded else 1e-3)
-    quality = measure_quality(select_cells(mesh, np.flatnonzero(mesh.levels >= 14)))
-    assert quality["max_aspect_ratio"] < 8
-    assert quality["min_edge_ratio"] > 0.02
-    assert quality["max_faces_per_cell"] < 25
+    early, late = qualities.values()
+    assert late["max_aspect_ratio"] < min(8, 2 * early["max_aspect_ratio"])
+    assert late["min_edge_ratio"] > early["min_edge_ratio"] / 2
+    assert late["max_faces_per_cell"] < 25
 
 
 @pytest.mark.parametrize("name", STARTS)
