@@ -33,8 +33,8 @@ from vempar.mesh.geometry import (
     cell_volumes,
     measure_faces,
 )
-from vempar.mesh.images import image_ids
 from vempar.mesh.maps import CellMaps
+from vempar.mesh.matching.periodic import make_periodic
 from vempar.mesh.pieces import select_cells
 from vempar.mesh.quality import measure_quality
 from vempar.mesh.refine import cell_axes, cut_cells, refine, with_coarse_neighbours
@@ -76,18 +76,6 @@ def holding(mesh, point):
     measures, faces = measure_faces(mesh.points, mesh.faces), mesh.cells.values
     heights = mesh.signs * np.sum(measures.normals * (point - measures.means), axis=1)[faces]
     return np.flatnonzero(np.maximum.reduceat(heights, mesh.cells.offsets[:-1]) < 1e-7 * cell_diameters(mesh))
-
-
-def periodic(mesh):
-    """A mesh of the unit cube whose opposite sides are meshed alike, with those made images."""
-    classes = np.unique(mesh.points.round(9) % 1, axis=0, return_inverse=True)[1].ravel()
-    ids = image_ids(classes, (mesh.points == 1).astype(int))
-    order = np.argsort(ids)
-    faces, flips = canonical_loops(mesh.faces.with_values(np.argsort(order)[mesh.faces.values]))
-    signs = (mesh.signs * flips[mesh.cells.values]).astype(np.int8)
-    return replace(
-        mesh, points=mesh.points[order], point_ids=ids[order], faces=faces, signs=signs, periods=np.eye(3)
-    )
 
 
 def test_boxes_give_the_octree_in_any_order():
@@ -282,13 +270,9 @@ def test_levels_of_neighbours_can_be_kept_close():
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize(
-    "start",
-    [lambda: load("cube:1"), lambda: load("cube:2"), lambda: tetrahedra(1)],
-    ids=["one", "boxes", "tetrahedra"],
-)
-def test_images_are_cut_alike(start):
-    mesh = on_communicator(periodic(start()), communicator(None))
+@pytest.mark.parametrize("name", ["cube:1", "cube:2", "voronoi:5"])
+def test_images_are_cut_alike(name):
+    mesh = make_periodic(vempar.load_mesh(name), ["x", "y", "z"])
     for seed in range(3):
         mesh = migrate(mesh, mesh.cell_ids % mesh.comm.size)
         mesh, _ = cut_at_random(mesh, seed) if seed else refine(mesh, np.flatnonzero(mesh.cell_ids == 0))

@@ -12,7 +12,7 @@ import numpy as np
 from vempar.mesh.geometry import unit
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.refine.cutting import Cuts, apply_cuts
-from vempar.mesh.refine.forms import Forms
+from vempar.mesh.refine.facets import Facets
 from vempar.mesh.refine.patterns import axis_widths, directed_cuts, natural_cuts
 from vempar.mesh.refine.surfaces import Surfaces
 from vempar.mesh.topology import Topology
@@ -48,14 +48,14 @@ def refine(
     if not 0 < ratio <= 0.5:
         raise ValueError(f"the ratio must be above 0 and at most 1/2, not {ratio}")
     cells = np.arange(len(mesh.cells)) if cells is None else np.asarray(cells, np.int64)
-    forms = Forms(Surfaces(mesh, cells))
+    facets = Facets(Surfaces(mesh, cells))
     points = np.broadcast_to(np.nan if towards is None else towards, (len(cells), 3)).T
     cuts = natural_cuts(
-        forms, np.broadcast_to(True if across is None else across, (len(cells), 3)), points, ratio
+        facets, np.broadcast_to(True if across is None else across, (len(cells), 3)), points, ratio
     )
     if directions is not None:
         normals = np.broadcast_to(directions, (len(cells), *np.shape(directions)[-2:])).transpose(2, 0, 1)
-        given, directed = normals.any(axis=(0, 2)), directed_cuts(forms, normals, points, ratio)
+        given, directed = normals.any(axis=(0, 2)), directed_cuts(facets, normals, points, ratio)
         for name, values in vars(cuts).items():
             values[..., given, :] = getattr(directed, name)[..., given, :]
     return apply_cuts(mesh, cells, cuts)
@@ -64,7 +64,7 @@ def refine(
 def cut_cells(mesh: Mesh, cells: Ints, normals: Floats, points: Floats) -> tuple[Mesh, Ints]:
     """Cut distinct cells (B,) by a plane each, near the one with this normal and point (B, 3). Collective."""
     cells, normals = np.asarray(cells, np.int64), unit(np.transpose(normals))
-    layered = Forms(Surfaces(mesh, cells)).layered(normals)[:, None]
+    layered = Facets(Surfaces(mesh, cells)).layered(normals)[:, None]
     return apply_cuts(
         mesh, cells, Cuts(normals[..., None], np.transpose(points)[..., None], layered, layered)
     )
@@ -73,12 +73,12 @@ def cut_cells(mesh: Mesh, cells: Ints, normals: Floats, points: Floats) -> tuple
 def cell_axes(mesh: Mesh, cells: Ints) -> tuple[Floats, Floats]:
     """Each cell's three axes (B, 3, 3), in rows, and its widths (B, 3) along them.
 
-    An axis is the unit normal of a plane that halves the cell.
-    Axes follow the faces of a box or prism, and are orthogonal unless the cell is a skew hexahedron.
+    An axis is the unit normal of a plane that halves the cell. Axes follow the faces of a box or prism, and
+    are orthogonal unless the cell is a skew hexahedron.
     """
-    forms = Forms(Surfaces(mesh, np.asarray(cells, np.int64)))
-    axes = forms.axes()
-    return axes.transpose(1, 2, 0), axis_widths(forms, axes)
+    facets = Facets(Surfaces(mesh, np.asarray(cells, np.int64)))
+    axes = facets.axes()
+    return axes.transpose(1, 2, 0), axis_widths(facets, axes)
 
 
 def with_coarse_neighbours(mesh: Mesh, topology: Topology, marked: Bools, difference: int = 1) -> Bools:

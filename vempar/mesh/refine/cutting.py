@@ -140,11 +140,12 @@ def _finished(mesh: Mesh, cut: Mesh, parents: Ints) -> Mesh:
     faces, flips = canonical_loops(cut.faces)
     children = np.bincount(parents, minlength=len(mesh.cells))
     levels = (children > 1).astype(np.int64) + (0 if mesh.levels is None else mesh.levels)
-    lineage = {"cell_ids": cut.cell_ids, "origins": mesh.source_ids[parents], "levels": levels[parents]}
+    inherited = cell_arrays(mesh, parents)
+    inherited.update(cell_ids=cut.cell_ids, origins=mesh.source_ids[parents], levels=levels[parents])
     return replace(
         cut,
         faces=faces,
         signs=(cut.signs * flips[cut.cells.values]).astype(np.int8),
         regions={name: np.flatnonzero(np.isin(parents, members)) for name, members in mesh.regions.items()},
-        **cell_arrays(mesh, parents) | lineage,
+        **inherited,
     )

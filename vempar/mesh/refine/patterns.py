@@ -6,7 +6,7 @@ import numpy as np
 
 from vempar.mesh.geometry import dot, norm, unit
 from vempar.mesh.refine.cutting import Cuts
-from vempar.mesh.refine.forms import Forms, hexahedron_planes, plane_through
+from vempar.mesh.refine.facets import Facets, hexahedron_planes, plane_through
 from vempar.runtime.arrays import Bools, Floats, Ints
 
 _MOST_PLANES = 6
@@ -32,46 +32,46 @@ _WEDGE = np.array(
 )
 
 
-def directed_cuts(forms: Forms, directions: Floats, towards: Floats, ratio: float) -> Cuts:
+def directed_cuts(facets: Facets, directions: Floats, towards: Floats, ratio: float) -> Cuts:
     """Across directions (3, B, K), graded towards points (3, B), or through the middle for NaN."""
-    surfaces, shape = forms.surfaces, (len(forms.surfaces), _MOST_PLANES)
+    surfaces, shape = facets.surfaces, (len(facets.surfaces), _MOST_PLANES)
     cuts = Cuts(np.zeros((3, *shape)), np.zeros((3, *shape)), np.zeros(shape, bool), np.zeros(shape, bool))
-    origins = _origins(forms)
+    origins = _origins(facets)
     for k, normals in enumerate(np.moveaxis(unit(directions), 2, 0)):
         lowest, highest = surfaces.span(surfaces.heights(normals, origins))
         fractions = _fractions(dot(towards - origins, normals), lowest, highest, ratio)
         cuts.normals[..., k] = normals
         cuts.anchors[..., k] = origins + normals * (lowest + fractions * (highest - lowest))
-        cuts.firm[:, k] = cuts.rigid[:, k] = forms.layered(normals)
+        cuts.firm[:, k] = cuts.rigid[:, k] = facets.layered(normals)
     return cuts
 
 
-def natural_cuts(forms: Forms, across: Bools, towards: Floats, ratio: float) -> Cuts:
+def natural_cuts(facets: Facets, across: Bools, towards: Floats, ratio: float) -> Cuts:
     """Across those (B, 3) of each cell's own axes, or by the pattern of its kind if that is all three."""
-    axes = forms.axes()
+    axes = facets.axes()
     isotropic, graded = across.all(axis=1), ~np.isnan(towards[0])
-    cuts = directed_cuts(forms, axes * across, towards, ratio)
-    widths = axis_widths(forms, axes)
+    cuts = directed_cuts(facets, axes * across, towards, ratio)
+    widths = axis_widths(facets, axes)
     short = isotropic[:, None] & (widths < _SHORT * widths.max(axis=1, keepdims=True)) & ~cuts.rigid[:, :3]
     cuts.normals[..., :3] *= ~short
 
-    cells, corners = forms.tetrahedra
+    cells, corners = facets.tetrahedra
     lengths = norm(corners[..., _DIAGONALS].reshape(3, -1, 3, 4) @ np.array([1.0, -1, 1, -1]))
     corners = np.take_along_axis(corners, _DIAGONALS[lengths.argmin(axis=1)][None], axis=2)
     _through_midpoints(cuts, cells[isotropic[cells]], corners[:, isotropic[cells]], _TETRAHEDRON)
-    cells, corners = forms.wedges
+    cells, corners = facets.wedges
     chosen = (isotropic & ~graded)[cells]
     _through_midpoints(cuts, cells[chosen], corners[:, chosen].reshape(3, -1, 6), _WEDGE)
 
     # The tip under a corner is a pyramid, whose next tip is a smaller copy of it.
-    normals, heights, at_corner = _tips(forms, towards)
-    at_corner[forms.hexahedra[0]] = False
+    normals, heights, at_corner = _tips(facets, towards)
+    at_corner[facets.hexahedra[0]] = False
     tips = np.flatnonzero(isotropic & at_corner)
     cuts.normals[:, tips], cuts.firm[tips], cuts.rigid[tips] = 0, False, False
     cuts.normals[:, tips, 0] = normals[:, tips]
     cuts.anchors[:, tips, 0] = (towards + ratio * heights * normals)[:, tips]
 
-    cells, corners = forms.hexahedra
+    cells, corners = facets.hexahedra
     (first, start), (last, end) = (hexahedron_planes(corners, np.full((len(cells), 3), at)) for at in (0, 1))
     point = towards[:, cells, None]
     above, below = abs(dot(point - start, first)), abs(dot(point - end, last))
@@ -81,15 +81,15 @@ def natural_cuts(forms: Forms, across: Bools, towards: Floats, ratio: float) -> 
     return cuts
 
 
-def axis_widths(forms: Forms, axes: Floats) -> Floats:
+def axis_widths(facets: Facets, axes: Floats) -> Floats:
     """(B, 3) each cell's extent along its axes (3, B, 3)."""
-    spans = (forms.surfaces.span(forms.surfaces.heights(axes[..., k], _origins(forms))) for k in range(3))
+    spans = (facets.surfaces.span(facets.surfaces.heights(axes[..., k], _origins(facets))) for k in range(3))
     return np.column_stack([highest - lowest for lowest, highest in spans])
 
 
-def _origins(forms: Forms) -> Floats:
+def _origins(facets: Facets) -> Floats:
     """(3, B) a vertex of each cell."""
-    surfaces = forms.surfaces
+    surfaces = facets.surfaces
     return surfaces.places[:, surfaces.corners.offsets[surfaces.sides.offsets[:-1]]]
 
 
@@ -106,29 +106,29 @@ def _through_midpoints(cuts: Cuts, cells: Ints, corners: Floats, pattern: Ints) 
     cuts.firm[cells], cuts.rigid[cells] = True, False
 
 
-def _tips(forms: Forms, points: Floats) -> tuple[Floats, Floats, Bools]:
+def _tips(facets: Facets, points: Floats) -> tuple[Floats, Floats, Bools]:
     """The pyramid at each point (3, B): its axis (3, B), its height (B,), and whether (B,) there is one.
 
     That is the cell itself, if it is a pyramid with this apex. Otherwise it is the cone of a convex corner,
     closed where it reaches as far as the cell does. A blunt corner has none, since its tip would be flat.
     """
-    surfaces, cells = forms.surfaces, forms.surfaces.corner_cells
+    surfaces, cells = facets.surfaces, facets.surfaces.corner_cells
     spokes = surfaces.places - points[:, cells]
     distances = norm(spokes)
-    at_point = distances <= forms.tolerances[cells]
+    at_point = distances <= facets.tolerances[cells]
     # Normals weighted by the angles at the corner add up to the cone's mean direction.
     edges = unit(spokes[:, surfaces.following] - spokes)
     angles = np.empty(len(cells))
     angles[surfaces.following] = np.arccos(-dot(edges, edges[:, surfaces.following]).clip(-1, 1))
-    axes = -unit(surfaces.sides.sum((forms.normals * surfaces.corners.sum(angles * at_point)).T).T)
+    axes = -unit(surfaces.sides.sum((facets.normals * surfaces.corners.sum(angles * at_point)).T).T)
     cosines = surfaces.span(np.where(at_point, 1, dot(unit(spokes), axes[:, cells])))[0]
 
     sides = surfaces.side_cells
-    away = dot(spokes[:, surfaces.corners.offsets[:-1]], forms.normals) > forms.tolerances[sides]
+    away = dot(spokes[:, surfaces.corners.offsets[:-1]], facets.normals) > facets.tolerances[sides]
     bases = unit(surfaces.sides.sum((surfaces.area_vectors * away).T).T)
     heights = surfaces.heights(bases, points)
     top = surfaces.span(heights)[1]
-    off_base = away[surfaces.corner_sides] & (heights < (top - forms.tolerances)[cells])
+    off_base = away[surfaces.corner_sides] & (heights < (top - facets.tolerances)[cells])
     pyramids = ~surfaces.span(off_base)[1] & surfaces.span(at_point)[1]
     reach = cosines * surfaces.span(distances)[1]
     return np.where(pyramids, bases, axes), np.where(pyramids, top, reach), pyramids | (cosines > _BLUNT)

@@ -13,7 +13,7 @@ _SLACK = 100  # in tolerances, since a facet's plane is extended from one of its
 _BITS = np.arange(2**_FACETS)[:, None] >> np.arange(_FACETS) & 1
 
 
-class Forms:
+class Facets:
     """The largest facets of B cells, a facet being all the faces that lie in one plane.
 
     Attributes:
@@ -72,8 +72,8 @@ class Forms:
         second = np.where(norm(second) > 1e-9 * norm(vectors).max(axis=1), second, plane_axes(first)[0])
         third = unit(cross(first, second))
         axes = np.stack([first, cross(third, first), third], axis=2)
-        cells, corners = self.hexahedra
-        axes[:, cells] = hexahedron_planes(corners, np.full((len(cells), 3), 0.5))[0]
+        hexahedra, corners = self.hexahedra
+        axes[:, hexahedra] = hexahedron_planes(corners, np.full((len(hexahedra), 3), 0.5))[0]
         return axes
 
     def layered(self, directions: Floats) -> Bools:
