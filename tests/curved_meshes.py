@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from vempar.formats.elements import Elements
-from vempar.formats.gmsh_nodes import gmsh_nodes
+from vempar.formats.lattices import gmsh_nodes
 from vempar.mesh.curved.reference import CORNERS, corner_functions
 
 SECTOR = 4 * np.pi / 6  # the solid angle of one face of a cube, seen from its centre
@@ -51,6 +51,23 @@ def mapped_cube(place, shape, order, counts):
     return elements.raw_mesh()
 
 
+def bulge(points, order):
+    """A map of this degree, which gives the unit cube and its side x = 1 the size 1 + 0.2 / order."""
+    return points + np.outer(0.2 * points[:, 2] * points[:, 1] ** (order - 1), [0, 0, 1]) + np.outer(
+        0.1 * points[:, 0] ** order, [0, 1, 0]
+    )
+
+
+def largest_step(mesh):
+    """How far apart two cells put a point of their common face, at worst."""
+    sides = np.flatnonzero(np.bincount(mesh.cells.values)[mesh.cells.values] == 2)
+    sides = sides[np.argsort(mesh.cells.values[sides])].reshape(-1, 2)
+    corners = mesh.faces.values[mesh.faces.offsets[mesh.cells.values[sides[:, 0]], None] + np.arange(3)]
+    points = mesh.points.T[:, corners] @ np.random.default_rng(0).dirichlet([0.5] * 3, 9).T
+    one, other = (mesh.positions(cells, points) for cells in mesh.cells.rows()[sides].T)
+    return np.abs(one - other).max()
+
+
 def mapped_shell(shape, order, counts, radii=(1, 2)):
     """The `SECTOR` about the z axis, with `counts` cubes along each side. All cells are curved smoothly."""
 
@@ -79,7 +96,8 @@ def gmsh_model(path, order, size=1.0, **options):
         }.items():
             gmsh.option.setNumber(f"Mesh.{name}", value)
         yield gmsh
-        gmsh.model.mesh.generate(3)
+        if not len(gmsh.model.mesh.getElementTypes(3)):
+            gmsh.model.mesh.generate(3)
         gmsh.write(str(path))
     finally:
         gmsh.finalize()
@@ -126,6 +144,23 @@ def sphere_in_box(path, order, size, **options):
                 2, [t for t, x in centres.items() if np.isclose(x, level).any()], name=name
             )
     return path
+
+
+def gmsh_size(path, name):
+    """The volume or area of a physical group, by Gmsh's own shape functions."""
+    gmsh = pytest.importorskip("gmsh")
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.open(str(path))
+        mesh, total = gmsh.model.mesh, 0
+        for dimension, tag in gmsh.model.getEntitiesForPhysicalName(name):
+            for kind in mesh.getElementTypes(dimension, tag):
+                points, weights = mesh.getIntegrationPoints(kind, "Gauss16")
+                total += (mesh.getJacobians(kind, points, tag)[1].reshape(-1, len(weights)) @ weights).sum()
+        return abs(total)
+    finally:
+        gmsh.finalize()
 
 
 def _spheres(model, radius):

@@ -38,11 +38,11 @@ def checking_edge_nodes():
     """Check that second-order solids with straight edges arrive in VTK's order. Gives their shapes."""
     add, shapes = Elements.add, set()
 
-    def checked(self, shape, nodes, places=None):
+    def checked(self, shape, nodes, places=None, reference=None):
         ends = np.array([list(map(int, edge)) for edge in EDGES.get(shape, "").split()])
         if len(ends) and nodes.shape[1] > ends.max() + 1:
             added.append((self, shape, nodes, ends))
-        return add(self, shape, nodes, places)
+        return add(self, shape, nodes, places, reference)
 
     added = []
     with pytest.MonkeyPatch.context() as patch:

@@ -14,7 +14,8 @@ def test_groups_and_data(version, binary, second_order, tmp_path):
     mesh = read_gmsh(write_gmsh(tmp_path, version, binary, second_order)).build()
     check(mesh, VOLUMES, BOUNDARIES, REGIONS)
     assert mesh.cell_data["volume"] == pytest.approx(VOLUMES)
-    assert any("higher-order" in line for line in mesh.repairs) == second_order
+    assert mesh.maps is None and not mesh.warnings
+    assert mesh.marks["edge"].tolist() == [[[0, 0, 0], [1, 0, 0]]]
 
 
 @pytest.mark.parametrize("version", ["2.2", "4.1"])

@@ -58,6 +58,7 @@ def test_cells_names_and_edge_nodes(extension, kind, order, tmp_path):
     assert (len(mesh.cells), cell_volumes(mesh).sum()) == (count, pytest.approx(3))
     assert sizes(mesh) == NAMES[extension]
     assert (kind in shapes) == (degree == 2)
+    assert mesh.maps is None
     assert not mesh.warnings and not any("inside-out" in line for line in mesh.repairs)
 
 

@@ -116,13 +116,6 @@ def test_structured_grids(writer, tmp_path):
     assert mesh.cell_data["k"].tolist() == [5, 6] and len(mesh.faces) == 11
 
 
-@pytest.mark.parametrize(("kind", "nodes"), [(25, 20), (29, 27), (72, 64)])
-def test_higher_order(kind, nodes, tmp_path):
-    mesh = parse(write(grid([(kind, HEXAHEDRON[1] + [0] * (nodes - 8))]), tmp_path / "a.vtu"))
-    check(mesh, [1])
-    assert "higher-order" in mesh.repairs[0]
-
-
 @pytest.mark.parametrize("ids", [None, range(16), "stale"])
 def test_pieces_are_joined_without_their_ghosts(ids, tmp_path):
     (tmp_path / "parts").mkdir()

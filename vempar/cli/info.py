@@ -49,6 +49,7 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
     box = " x ".join(f"[{low:.9g}, {high:.9g}]" for low, high in zip(*report["bounding_box"], strict=True))
     sections = {
         "mesh": ["{cells:,} cells, {faces:,} faces, {edges:,} edges, {points:,} points".format(**report)],
+        **({"curved": [f"{report['curved_cells']:,} cells"]} if report["curved_cells"] else {}),
         "bodies": [f"{report['bodies']:,}"],
         "volume": [f"{report['volume']:.10g} in {box}"],
         "surface": [
@@ -58,6 +59,7 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
         ],
         "boundaries": _groups(report["boundaries"], "faces", report["boundary_areas"], "area"),
         "regions": _groups(report["regions"], "cells", report["region_volumes"], "volume"),
+        **({"marks": _marks(report["marks"])} if report["marks"] else {}),
         "cell data": [", ".join(map(_printable, report["cell_data"]))] if report["cell_data"] else [],
         "quality": [line.format(**report["quality"]) for line in _QUALITY],
         "repairs": report["repairs"],
@@ -81,13 +83,28 @@ _QUALITY = (
 
 
 def _groups(counts: dict[str, int], members: str, measures: dict[str, float], measure: str) -> list[str]:
-    shown = list(counts)[:_NAMES_SHOWN]
+    return _table(
+        {name: f"{count:>9,} {members}, {measure} {measures[name]:.6g}" for name, count in counts.items()}
+    )
+
+
+def _marks(marks: dict[str, dict[str, Any]]) -> list[str]:
+    def line(mark: dict[str, Any]) -> str:
+        if "segments" in mark:
+            return "{segments:>9,} segments, length {length:.6g}".format(**mark)
+        first = ", ".join(f"{x:.6g}" for x in mark["first"])
+        return (
+            f"{mark['points']:>9,} {'point, at' if mark['points'] == 1 else 'points, the first at'} ({first})"
+        )
+
+    return _table({name: line(mark) for name, mark in marks.items()})
+
+
+def _table(rows: dict[str, str]) -> list[str]:
+    shown = list(rows)[:_NAMES_SHOWN]
     width = max((len(_printable(name)) for name in shown), default=0)
-    lines = [
-        f"{_printable(name):<{width}} {counts[name]:>9,} {members}, {measure} {measures[name]:.6g}"
-        for name in shown
-    ]
-    return lines + [f"and {len(counts) - len(shown)} more, which --json lists"] * (len(counts) > len(shown))
+    lines = [f"{_printable(name):<{width}} {rows[name]}" for name in shown]
+    return lines + [f"and {len(rows) - len(shown)} more, which --json lists"] * (len(rows) > len(shown))
 
 
 def _printable(name: str) -> str:

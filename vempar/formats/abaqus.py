@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from vempar.formats.abaqus_deck import Keyword, read_deck
-from vempar.formats.abaqus_elements import COHESIVE, element_ids, element_shape, element_table
+from vempar.formats.abaqus_elements import COHESIVE, element_ids, element_shape, element_table, polylines
 from vempar.formats.abaqus_placement import Placement, instance_position, local_system, node_table
 from vempar.formats.abaqus_sets import SIDES, Scope
 from vempar.formats.elements import Elements
@@ -103,6 +103,7 @@ class _Model:
         self.elements = Elements(np.empty((0, 3)))
         self.points: list[Floats] = []
         self.blocks: list[tuple[Ints, Ints]] = []  # places (elements,) and points (elements, nodes)
+        self.lines: list[tuple[Ints, Ints]] = []  # likewise, with the points in order along each
         self.side_counts: list[Ints] = []  # for each place, 0 unless it is a solid
         self.sections: list[tuple[Keyword, Ints]] = []
         self.remarks: dict[tuple[str, bool], list[str]] = defaultdict(list)
@@ -157,6 +158,12 @@ class _Model:
             places = self.elements.reserve(len(ids := element_ids(keyword)))
             if shape:
                 self.remark("left out line and point elements", [kind], harmless=True)
+                if (
+                    len(lines := polylines(keyword, kind)) == len(ids)
+                    and (found := nodes.find(lines)).size
+                    and (found >= 0).all()
+                ):
+                    self.lines.append((places, first_point + found))
             else:
                 self.remark("left out elements of types that are not supported", [kind])
         else:
@@ -202,6 +209,10 @@ class _Model:
             elements.sides.append((name, places[solid], sides[solid] - 1))  # Abaqus counts as SHAPES does.
             elements.groups.append((name, places[~solid]))
         elements.groups += _named(assembly, "ELSET")
+        for name, members in _named(assembly, "ELSET") if self.lines else ():
+            if not side_counts[members].any():
+                for places, points in self.lines:
+                    elements.mark(name, points[np.isin(places, members)])
         elements.node_sets += [*_named(assembly, "NODE SURFACE"), *_named(assembly, "NSET")]
         taken = {name.upper() for name, _ in elements.groups}
         elements.groups += [

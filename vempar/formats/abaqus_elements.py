@@ -30,6 +30,7 @@ _SOLID_SHAPES = {
     }.items()
     for count in counts
 }
+_LINE_NODES = {r"T3D2|B3[13]|PIPE31|DCC?1D2": 2, r"T3D3|B32|PIPE32|DC1D3": 3}
 _MOST_NODES = 1000  # of one element: far more than any has
 
 
@@ -50,6 +51,17 @@ def element_ids(keyword: Keyword) -> Ints:
     """The ids of elements whose nodes do not matter, and may be another instance's."""
     text = re.sub(r",[ \t]*\n", ",", keyword.text)
     return np.array(re.findall(r"^[ \t]*(\d{1,15})", text, re.MULTILINE), str).astype(np.int64)
+
+
+def polylines(keyword: Keyword, kind: str) -> Ints:
+    """The ids (elements, nodes) along trusses, beams and links. No rows if they are not all plain ids."""
+    count = next((count for pattern, count in _LINE_NODES.items() if re.match(pattern, kind)), 0)
+    rows = (
+        re.findall(rf"^[ \t]*\d+((?:[ \t]*,[ \t]*\d{{1,15}}\b){{{count}}})", keyword.text, re.MULTILINE)
+        if count
+        else []
+    )
+    return np.array(re.findall(r"\d+", " ".join(rows)), str).astype(np.int64).reshape(-1, count or 2)
 
 
 def element_table(keyword: Keyword, kind: str) -> tuple[Ints, Ints]:

@@ -9,22 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vempar.formats.high_order import identify
 from vempar.formats.numbers import require_3d
 from vempar.formats.raw import RawMesh, gather_groups, members_by_tag
 from vempar.formats.sets import name_node_sets, name_sides
-from vempar.mesh.curved.reference import HighOrderCells
+from vempar.mesh.curved.reference import CORNERS, HighOrderCells, quadratic_nodes
 from vempar.mesh.shapes import SHAPES, corner_count, join_blocks, shape_faces
 from vempar.runtime.arrays import Floats, Ints, Ragged
 from vempar.runtime.errors import InputError
 
-HIGHER_ORDER = "higher-order cells were reduced to their corners, so curved faces are now flat"
 # Cell arrays whose whole numbers name regions and boundaries, in lower case and by precedence.
 TAG_ARRAYS = (
     *("gmsh:physical", "medit:ref", "nastran:ref", "netgen:index", "su2:tag", "ugrid:ref", "avsucd:material"),
     *("cellentityids", "attribute", "region", "materialids", "materialid", "material", "marker"),
 )
 _SURFACE_CORNERS = {"triangle": 3, "quad": 4}
-_SECOND_ORDER = {"tetra": 10, "pyramid": 13, "wedge": 15, "hexahedron": 20}
 
 
 class Elements:
@@ -48,7 +47,9 @@ class Elements:
         self.warnings: list[str] = []
         self.count = 0
         self._solids: dict[str, list[tuple[Ints, Ints]]] = defaultdict(list)
+        self._marks: dict[tuple[str, int], list[Ints]] = defaultdict(list)
         self._high_order: list[HighOrderCells] = []
+        self._unidentified: list[tuple[str, Ints, Ints]] = []
         self._polyhedra: list[tuple[Ragged, Ragged, Ints]] = []
         self._surfaces: list[tuple[Ragged, Ints]] = []
 
@@ -63,6 +64,7 @@ class Elements:
         """Add elements (elements, nodes) of one shape, and return their places.
 
         The corners come first. In a solid of second order the middles of the edges follow, in VTK's order.
+        Any further nodes are told by their places, unless `reference` (nodes, 3) says where all of them lie.
         """
         places = self.reserve(len(nodes)) if places is None else places
         corners = corner_count(shape) if shape in SHAPES else _SURFACE_CORNERS.get(shape, nodes.shape[1])
@@ -74,22 +76,42 @@ class Elements:
         self._solids[shape].append((nodes[:, :corners].astype(np.int64), places))
         if nodes.shape[1] > corners and reference is not None:
             self._high_order.append(HighOrderCells(shape, reference, places, nodes.astype(np.int64)))
-        elif nodes.shape[1] > corners:
-            self.note(HIGHER_ORDER)
+        elif nodes.shape[1] > corners and shape in CORNERS:
+            self._unidentified.append((shape, places, nodes.astype(np.int64)))
         return places
 
     def add_incomplete(self, shape: str, nodes: Ints, places: Ints) -> None:
         """As `add`, where -1 stands for a node that an element goes without, which only corners may not."""
         corners = corner_count(shape) if shape in SHAPES else _SURFACE_CORNERS[shape]
-        absent = np.column_stack([nodes < 0, np.ones(len(nodes), bool)])
-        for count, rows in members_by_tag(absent.argmax(axis=1)).items():
-            if not absent[rows, count:].all() or corners < count < _SECOND_ORDER.get(shape, 0):
-                self.note(HIGHER_ORDER)
-            kept = count if count >= _SECOND_ORDER.get(shape, 0) else min(count, corners)
-            self.add(shape, nodes[rows, :kept], places[rows])
+        if (nodes[:, :corners] < 0).any():
+            self.add(shape, nodes[:, : (nodes[:, :corners] < 0).any(axis=0).argmax()], places)
+        if shape not in CORNERS:
+            self.add(shape, nodes[:, :corners], places)
+            return
+        edges = len(quadratic_nodes(shape))
+        nodes = (
+            np.pad(nodes, ((0, 0), (0, max(edges - nodes.shape[1], 0))), constant_values=-1)
+            if (nodes < 0).any()
+            else nodes
+        )
+        present = np.column_stack([(nodes[:, corners:] >= 0).any(axis=1), nodes[:, edges:] >= 0])
+        patterns, kinds = np.unique(present, axis=0, return_inverse=True)
+        for kind, rows in members_by_tag(kinds.ravel()).items():
+            columns = np.append(
+                np.arange(min(edges, nodes.shape[1])), edges + np.flatnonzero(patterns[kind, 1:])
+            )
+            self.add(shape, nodes[rows][:, columns if patterns[kind, 0] else slice(corners)], places[rows])
 
     def add_polygons(self, loops: Ragged, places: Ints) -> None:
         self._surfaces.append((loops, places))
+
+    def mark(self, name: str, nodes: Ints) -> None:
+        """Name points (n, 1), or polylines (n, nodes along each)."""
+        rows = (
+            nodes if nodes.shape[1] == 1 else np.stack([nodes[:, :-1], nodes[:, 1:]], axis=2).reshape(-1, 2)
+        )
+        if len(rows):
+            self._marks[name, rows.shape[1]].append(rows)
 
     def note(self, line: str) -> None:
         if line not in self.notes:
@@ -134,7 +156,7 @@ class Elements:
         faces, cells = join_blocks([block[:2] for block in blocks], solids)
         solids.sort()
         surfaces = _joined([places for _, places in self._surfaces])
-        groups = gather_groups(self.groups)
+        groups, high_order = gather_groups(self.groups), self._identified()
         raw = RawMesh(
             self.points,
             Ragged.concatenate([faces, *(loops for loops, _ in self._surfaces)]),
@@ -144,12 +166,39 @@ class Elements:
             cell_data={name: array[solids] for name, array in self.data.items()},
             notes=self.notes,
             warnings=self.warnings,
-            high_order=[_among_solids(block, solids) for block in self._high_order],
+            high_order=[_among_solids(block, solids) for block in high_order],
+            marks=self._placed_marks(),
         )
         if self.sides:
             name_sides(raw, [(name, solids.searchsorted(at), sides) for name, at, sides in self.sides])
         name_node_sets(raw, self.node_sets)
         return raw
+
+    def flattened(self, shape: str, count: int, why: str) -> None:
+        self.warnings.append(
+            f"{count} higher-order cells ({shape}) were reduced to their corners, so curved faces are now "
+            f"flat: {why}"
+        )
+
+    def _placed_marks(self) -> dict[str, Floats]:
+        """Points that have the name of a curve, as their numbers may, get ":points" after it."""
+        marks = {}
+        for (name, ends), parts in self._marks.items():
+            rows = np.concatenate(parts)
+            rows = rows[np.sort(np.unique(np.sort(rows, axis=1), axis=0, return_index=True)[1])]
+            if not np.isfinite(places := self.points[rows].astype(float)).all():
+                raise InputError(f"a point of {name!r} has no finite coordinates")
+            marks[f"{name}:points" if ends == 1 and (name, 2) in self._marks else name] = places
+        return marks
+
+    def _identified(self) -> list[HighOrderCells]:
+        blocks = list(self._high_order)
+        for shape, places, nodes in self._unidentified:
+            if len(places) and (block := identify(self.points, shape, places, nodes)):
+                blocks.append(block)
+            elif len(places):
+                self.flattened(shape, len(places), f"the order of their {nodes.shape[1]} nodes is not known")
+        return blocks
 
     def _by_shape(self) -> list[tuple[str, Ints, Ints]]:
         return [

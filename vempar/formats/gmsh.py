@@ -10,9 +10,9 @@ import numpy as np
 
 from vempar.formats.elements import Elements
 from vempar.formats.gmsh_file import Block, Contents, Entity, GmshFile
-from vempar.formats.gmsh_nodes import gmsh_nodes
 from vempar.formats.gmsh_v2 import read_version_2
 from vempar.formats.gmsh_v4 import read_version_4
+from vempar.formats.lattices import gmsh_nodes
 from vempar.formats.paths import plain_bytes, plain_name
 from vempar.formats.raw import PERIODIC, Index, RawMesh
 from vempar.runtime.arrays import Floats, Ints
@@ -48,6 +48,10 @@ def read_gmsh(path: Path) -> RawMesh:
     for name, view_ids, values in file.element_data():
         found = ids.find(view_ids)
         _add_data(elements, name, standing[found[found >= 0]], values[found >= 0])
+    for name, block in _marks(contents.blocks, names):
+        # A line lists its two ends, and then the nodes between them.
+        points = nodes.positions(block.nodes, "node")
+        elements.mark(name, np.hstack([points[:, :1], points[:, 2:], points[:, 1:2]]))
     raw = elements.raw_mesh()
     raw.name_faces_within({name: nodes.find(members) for name, members in file.neper_sides()})
     _report(raw, file, contents, names)
@@ -65,11 +69,7 @@ def _places(elements: Elements, blocks: list[Block]) -> list[Ints]:
 def _physical_groups(
     blocks: list[Block], places: list[Ints], names: dict[Entity, str], neper_groups: dict[int, int]
 ) -> Iterator[tuple[str, Ints]]:
-    of_partitions = {
-        group: (abs(int(found[2])), "," in found[1])
-        for group, name in names.items()
-        if (found := _PARTITION_GROUP.fullmatch(name))
-    }
+    of_partitions = _partition_groups(names)
     volume_tags = {tag for (dimension, _), (tag, _) in of_partitions.items() if dimension == 3}
     for block, block_places in zip(blocks, places, strict=True):
         dimension = block.kind.dimension
@@ -80,6 +80,26 @@ def _physical_groups(
                 yield names.get((dimension, tag), str(tag)), block_places
             if dimension == 3 and tag in neper_groups:
                 yield f"group{neper_groups[tag]}", block_places
+
+
+def _marks(blocks: list[Block], names: dict[Entity, str]) -> Iterator[tuple[str, Block]]:
+    """The physical points and curves. Those between partitions carry the tags of what they cut."""
+    of_partitions = _partition_groups(names)
+    for block in blocks:
+        dimension = block.kind.dimension
+        for given in map(abs, block.physical_tags if block.kind.shape in ("point", "line") else ()):
+            tag, between_partitions = of_partitions.get((dimension, given), (given, False))
+            if tag and not between_partitions:
+                yield names.get((dimension, tag), str(tag)), block
+
+
+def _partition_groups(names: dict[Entity, str]) -> dict[Entity, tuple[int, bool]]:
+    """The tag that each stands for, and whether it lies between partitions."""
+    return {
+        group: (abs(int(found[2])), "," in found[1])
+        for group, name in names.items()
+        if (found := _PARTITION_GROUP.fullmatch(name))
+    }
 
 
 def _add_data(elements: Elements, name: str, places: Ints, values: Floats) -> None:

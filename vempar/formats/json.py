@@ -16,12 +16,14 @@ from numpy.typing import NDArray
 from vempar.formats.names import FORMAT_VERSION, check_version
 from vempar.formats.numbers import whole
 from vempar.formats.raw import RawMesh
+from vempar.formats.stored import checked_mark, maps_from_table
+from vempar.mesh.maps import CellMaps
 from vempar.runtime.arrays import Ints, Ragged
 from vempar.runtime.errors import InputError
 from vempar.runtime.files import TOO_DEEP, brackets_too_deep, read_text
 
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
-_KEYS = ("version", "points", "faces", "cells", "boundaries", "regions", "cell_data")
+_KEYS = ("version", "points", "faces", "cells", "boundaries", "regions", "cell_data", "marks", "maps")
 
 
 def read_json(path: Path) -> RawMesh:
@@ -35,7 +37,12 @@ def read_json(path: Path) -> RawMesh:
         },
         regions={name: _indices(row, f"region {name!r}") for name, row in _named(document, "regions")},
         cell_data={name: _array(row, f"cell array {name!r}") for name, row in _named(document, "cell_data")},
+        marks={
+            name: checked_mark(name, _array(row, f"mark {name!r}")) for name, row in _named(document, "marks")
+        },
     )
+    if "maps" in document:
+        raw.maps = _maps(document["maps"], len(raw.cells))
     raw.warnings += [
         f"the key {key!r} stands twice in one object, and only the last was read" for key in repeated
     ]
@@ -68,6 +75,15 @@ def _load(path: Path) -> tuple[dict[str, Any], list[str]]:
             )
     check_version(document.get("version", FORMAT_VERSION))
     return document, list(dict.fromkeys(repeated))
+
+
+def _maps(entry: Any, cells: int) -> CellMaps:
+    if not isinstance(entry, dict) or set(entry) != {"degree", "rows", "table"}:
+        raise InputError('"maps" must be an object with "degree", "rows" and "table"')
+    rows = _indices(entry["rows"], '"rows" of "maps"')
+    if len(rows) != cells:
+        raise InputError(f'"maps" has {len(rows)} rows for {cells} cells')
+    return maps_from_table(entry["degree"], rows, _array(entry["table"], '"table" of "maps"'))
 
 
 def _named(document: dict[str, Any], key: str) -> list[tuple[str, Any]]:

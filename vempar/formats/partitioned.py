@@ -67,6 +67,7 @@ def _consistent(raw: RawMesh, holder: int, comm: Communicator) -> bool:
     """Whether all ranks with cells have ids and the holder's names, and the ids mean what they should."""
     names = _names(raw)
     differs = comm.broadcast(names, holder) != names or raw.point_ids is None or raw.cell_ids is None
+    differs |= bool(raw.high_order or raw.warnings)  # Maps that no longer hold leave these.
     if comm.any(differs and len(raw.cells)):
         return False
     return _number_every_cell(_ids(raw.cell_ids), comm) and _one_place_per_id(raw, comm)
@@ -74,7 +75,13 @@ def _consistent(raw: RawMesh, holder: int, comm: Communicator) -> bool:
 
 def _names(raw: RawMesh) -> list[Any]:
     arrays = [(name, values.dtype, values.shape[1:]) for name, values in raw.cell_data.items()]
-    return [list(raw.boundaries), list(raw.regions), arrays]
+    return [
+        list(raw.boundaries),
+        list(raw.regions),
+        arrays,
+        raw.maps and raw.maps.degree,
+        raw.origins is None,
+    ]
 
 
 def _number_every_cell(cell_ids: Ints, comm: Communicator) -> bool:
@@ -90,7 +97,7 @@ def _one_place_per_id(raw: RawMesh, comm: Communicator) -> bool:
 
 
 def _build(raw: RawMesh) -> Mesh:
-    return mesh_from_piece(
+    mesh = mesh_from_piece(
         raw.points,
         raw.faces,
         raw.cells,
@@ -100,6 +107,7 @@ def _build(raw: RawMesh) -> Mesh:
         regions=raw.regions,
         cell_data=raw.cell_data,
     )
+    return replace(mesh, maps=raw.maps, marks=raw.marks, origins=raw.origins)
 
 
 def _ids(ids: Ints | None) -> Ints:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vempar.mesh.curved.reference import HighOrderCells
+from vempar.mesh.maps import STRAIGHT, CellMaps
 from vempar.runtime.arrays import Floats, Ints, Ragged
 from vempar.runtime.errors import InputError
 
@@ -36,6 +37,8 @@ class RawMesh:
     warnings: list[str] = field(default_factory=list)
     high_order: list[HighOrderCells] = field(default_factory=list)
     marks: dict[str, Floats] = field(default_factory=dict)
+    maps: CellMaps | None = None
+    origins: Ints | None = None
 
     @classmethod
     def concatenate(cls, pieces: Sequence[RawMesh]) -> RawMesh:
@@ -70,6 +73,8 @@ class RawMesh:
                 for block in piece.high_order
             ],
             marks={name: mark for piece in pieces for name, mark in piece.marks.items()},
+            maps=_joined_maps(filled),
+            origins=_stacked([piece.origins for piece in filled]),
         )
 
     def name_faces_within(self, point_sets: Mapping[str, Ints]) -> None:
@@ -107,6 +112,8 @@ class RawMesh:
             warnings=raw.warnings,
             high_order=raw.high_order,
             marks=raw.marks,
+            maps=raw.maps,
+            origins=raw.origins,
         )
 
     def _in_order(self, order: Ints) -> RawMesh:
@@ -117,6 +124,8 @@ class RawMesh:
             regions={name: np.sort(places[cells]) for name, cells in self.regions.items()},
             cell_data={name: array[order] for name, array in self.cell_data.items()},
             high_order=[replace(block, cells=places[block.cells]) for block in self.high_order],
+            maps=self.maps and self.maps.take(order),
+            origins=None if self.origins is None else self.origins[order],
         )
 
     def _ids_name_places(self) -> bool:
@@ -128,6 +137,20 @@ class RawMesh:
             gap = np.abs(self.points - self.points[first[twins]]).max()
             sound = bool(gap <= 1e-5 * np.ptp(self.points, axis=0).max())
         return sound and (self.point_pieces is not None or len(first) < len(twins))
+
+
+def _joined_maps(pieces: Sequence[RawMesh]) -> CellMaps | None:
+    stored = [piece.maps for piece in pieces if piece.maps]
+    if not stored:
+        return None
+    if len({maps.degree for maps in stored}) > 1 or any(piece.high_order for piece in pieces):
+        raise InputError(
+            "the curved cells of these pieces are not from one mesh: some were changed or replaced"
+        )
+    none = stored[0].take(np.zeros(0, np.int64))
+    return CellMaps.concatenate(
+        [piece.maps or replace(none, rows=np.full(len(piece.cells), STRAIGHT)) for piece in pieces]
+    )
 
 
 def _shifted(parts: list[Ragged], shifts: Ints) -> Ragged:

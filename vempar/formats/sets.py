@@ -36,6 +36,7 @@ def name_sides(raw: RawMesh, sets: Sequence[tuple[str, Ints, Ints]]) -> None:
 def name_node_sets(raw: RawMesh, sets: Sequence[tuple[str, Ints]]) -> None:
     """Add a region for each set of points that fills a volume, and a boundary for each that holds faces.
 
+    A set of one point becomes a mark.
     A name that the file gives to cells or faces themselves is left to them.
     """
     if not sets or not len(raw.cells):
@@ -63,6 +64,10 @@ def name_node_sets(raw: RawMesh, sets: Sequence[tuple[str, Ints]]) -> None:
     raw.regions |= gather_groups(regions)
     _add_boundaries(raw, boundaries)
     idle = [(name, nodes) for name, nodes in sets if name not in raw.boundaries and name not in raw.regions]
+    for name, nodes in idle:
+        if len(nodes) == 1 and np.isfinite(raw.points[nodes]).all():
+            raw.marks.setdefault(name, raw.points[nodes, None].astype(float))
+    idle = [(name, nodes) for name, nodes in idle if name not in raw.marks]
     for line, groups in (
         ("sets of nodes name the faces that lie wholly in them", boundaries),
         ("sets of nodes name the cells that lie wholly in them", regions),

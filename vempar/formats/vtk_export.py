@@ -13,7 +13,7 @@ from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
 
 from vempar.formats import names
-from vempar.formats.grid import beside, outward_loops, polyhedral_grid
+from vempar.formats.grid import Arrays, beside, outward_loops, polyhedral_grid
 from vempar.mesh.checks import checked_cell_data
 from vempar.mesh.mesh import Mesh
 from vempar.runtime.arrays import Ragged
@@ -24,6 +24,7 @@ def to_vtk_grid(
     mesh: Mesh,
     point_data: Mapping[str, NDArray[Any]] | None = None,
     cell_data: Mapping[str, NDArray[Any]] | None = None,
+    node_data: Arrays | None = None,
 ) -> vtkUnstructuredGrid:
     """This rank's cells as polyhedra, with the arrays and names of a .vtu. Not collective.
 
@@ -32,22 +33,31 @@ def to_vtk_grid(
     Args:
         point_data: name to an array (points, ...) on this rank's points.
         cell_data: name to an array (cells, ...). One of the mesh's own by that name gets "mesh_" before it.
+        node_data: as for `polyhedral_grid`.
     """
     on_points = beside({name: np.asarray(values) for name, values in (point_data or {}).items()}, {})
     for name, values in on_points.items():
         if values.shape[:1] != (len(mesh.points),) or values.dtype.kind not in "iuf":
             raise InputError(f"point array {name!r} must hold real numbers for {len(mesh.points)} points")
     on_cells = beside(checked_cell_data(cell_data, len(mesh.cells)), mesh.cell_data)
-    grid = polyhedral_grid(replace(mesh, cell_data=on_cells), on_points)
+    grid = polyhedral_grid(replace(mesh, cell_data=on_cells), on_points, node_data)
 
     result = vtkUnstructuredGrid()
     result.SetPoints(vtkPoints())
     result.GetPoints().SetData(_array("Points", grid.points))
+    polyhedra = np.flatnonzero(grid.faces.counts) if grid.faces else np.zeros(0, np.int64)
+    sides = mesh.cells.positions(polyhedra)
+    counts = np.zeros(len(mesh.cells), np.int64)
+    counts[polyhedra] = sides.counts
+    loops = outward_loops(mesh).take(sides.values)
+    # The grid has only the points that its cells use.
+    numbers = grid.point_data[names.POINT_IDS]
+    loops = loops.with_values(numbers[numbers >= 0].searchsorted(mesh.point_ids)[loops.values])
     result.SetPolyhedralCells(
         _array("types", grid.types()),
         _cell_array(grid.cells),
-        _cell_array(mesh.cells.with_values(np.arange(len(mesh.cells.values)))),
-        _cell_array(outward_loops(mesh)),
+        _cell_array(Ragged.from_counts(counts, np.arange(len(loops)))),
+        _cell_array(loops),
     )
     for attributes, arrays in (
         (result.GetPointData(), grid.point_data),

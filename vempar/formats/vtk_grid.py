@@ -11,10 +11,16 @@ from numpy.typing import NDArray
 
 from vempar.formats import names
 from vempar.formats.elements import TAG_ARRAYS, Elements
+from vempar.formats.high_order import matched
+from vempar.formats.lattices import MOST_ORDER, lagrange_nodes
 from vempar.formats.numbers import Numbers
 from vempar.formats.raw import Index, RawMesh, members_by_tag
+from vempar.formats.stored import restore_fields
 from vempar.formats.vtk_dataset import Dataset
 from vempar.formats.vtk_geometry import Lattice, Unstructured
+from vempar.mesh.curved.fitting import find_bent
+from vempar.mesh.curved.reference import HighOrderCells
+from vempar.mesh.shapes import corner_count
 from vempar.partition.memory import host_memory
 from vempar.runtime.arrays import Bools, Ints, Ragged
 from vempar.runtime.errors import InputError
@@ -37,6 +43,7 @@ _TYPES = {
 }
 _SHAPES = {kind: shape for shape, kinds in _TYPES.items() for kind in kinds}
 _STRIP, _QUADRATIC_POLYGON, _CONVEX_POINT_SET, _POLYHEDRON = 6, 36, 41, 42
+_LAGRANGE, _BEZIER, _ORDERS = (71, 72, 73), (78, 79, 80), "HigherOrderDegrees"
 _POINTS_AND_CURVES = (0, 1, 2, 3, 4, 21, 35, 68, 75)
 
 
@@ -91,8 +98,9 @@ def _convert(data: Dataset, tagged: bool) -> RawMesh:
     elements = Elements(grid.points)
     places = elements.reserve(len(grid.nodes))
     kept = _kept_cells(data, grid)
-    _add_cells(elements, grid, places[kept])
     elements.data = dict(data.cell_data)
+    _add_cells(elements, grid, places[kept])
+    elements.data.pop(_ORDERS, None)
     is_ours = names.FORMAT_KEY in data.field_data
     if not is_ours:
         elements.name_by_tags()
@@ -108,6 +116,7 @@ def _convert(data: Dataset, tagged: bool) -> RawMesh:
         raw.notes.append("ghost and blanked cells were left out")
     if is_ours:
         _restore_names(raw, data.field_data)
+        restore_fields(raw, data.field_data)
     else:
         _report_point_arrays(raw, data)
     return raw
@@ -130,13 +139,47 @@ def _add_cells(elements: Elements, grid: Unstructured, kept: Ints) -> None:
         elif kind in _SHAPES:
             for count, alike in members_by_tag(grid.nodes.counts[places]).items():
                 table = grid.nodes.take(places[alike]).values.reshape(len(alike), count)
-                corners = table[:, : count // 2] if kind == _QUADRATIC_POLYGON else table
-                elements.add(_SHAPES[kind], corners, places[alike])
+                if kind in _LAGRANGE or kind in _BEZIER:
+                    _add_lagrange(elements, kind, table, places[alike])
+                else:
+                    corners = table[:, : count // 2] if kind == _QUADRATIC_POLYGON else table
+                    elements.add(_SHAPES[kind], corners, places[alike])
         elif kind == _STRIP:
             elements.notes.append("triangle strips were left out: only other surface cells name boundaries")
         elif kind not in _POINTS_AND_CURVES:
             advice = ": write it as a polyhedron, with its faces" * (kind == _CONVEX_POINT_SET)
             raise InputError(f"cell {places[0]} has VTK's type {kind}, which is not supported{advice}")
+
+
+def _add_lagrange(elements: Elements, kind: int, nodes: Ints, places: Ints) -> None:
+    """Lagrange or Bezier cells of one type and size. An array gives their orders if these differ by axis."""
+    shape, count = _SHAPES[kind], nodes.shape[1]
+    given = elements.data.get(_ORDERS, np.zeros(0))
+    given = given[places] if given.shape[1:] == (3,) and shape != "tetra" else np.zeros((len(places), 3))
+    distinct, kinds = np.unique(
+        np.nan_to_num(given).clip(0, MOST_ORDER).astype(int), axis=0, return_inverse=True
+    )
+    for number, rows in members_by_tag(kinds.ravel()).items():
+        p, q, r = distinct[number].tolist()
+        choices = [(p, p if shape == "wedge" else q, r)] * (min(p, q, r) > 0) + [
+            (k, k, k) for k in range(1, MOST_ORDER + 1)
+        ]
+        lattices = (lagrange_nodes(shape, orders) for orders in choices)
+        reference = next((lattice for lattice in lattices if len(lattice) == count), None)
+        # Old files swap two edges of the hexahedron.
+        if (
+            reference is not None
+            and (found := matched(elements.points, shape, nodes[rows], reference)) is not None
+        ):
+            reference = found
+        if kind in _BEZIER:
+            elements.add(shape, nodes[rows, : corner_count(shape)], places[rows])
+            if reference is None or find_bent(
+                elements.points.astype(float), [HighOrderCells(shape, reference, places[rows], nodes[rows])]
+            ):
+                elements.flattened(shape, len(rows), "Bezier cells are not supported, but Lagrange cells are")
+        else:
+            elements.add(shape, nodes[rows], places[rows], reference)
 
 
 def _name_by_labels(elements: Elements, labels: dict[str, NDArray[Any]]) -> list[str]:

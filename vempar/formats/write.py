@@ -20,6 +20,7 @@ from vempar.partition import Communicator
 from vempar.runtime.arrays import Ints
 from vempar.runtime.errors import InputError
 from vempar.runtime.files import check_writable
+from vempar.runtime.warnings import warn
 
 _WHOLE_WRITERS: dict[str, Callable[[Mesh, Path], None]] = {
     ".vtu": lambda mesh, path: write_vtu(polyhedral_grid(mesh), path),
@@ -51,6 +52,8 @@ def write_mesh(mesh: Mesh, path: str | Path) -> None:
     if extension == ".pvtu":
         write_pvtu([(comm.rank, polyhedral_grid(mesh))], Path(path), comm)
         return
+    if extension == ".ele" and mesh.maps is not None:
+        warn(["RF files cannot hold curved cells, so these were flattened: .vtu and .json can"], comm.rank)
     whole = gather_mesh(mesh)
     with comm.agree():
         if comm.rank == 0:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vempar.formats.grid import Arrays, Grid
+from vempar.runtime.arrays import Ragged
 from vempar.runtime.files import atomic_write
 
 
@@ -22,7 +23,9 @@ def write_legacy(grid: Grid, path: Path) -> None:
 
 
 def _parts(grid: Grid) -> Iterator[str | NDArray[Any]]:
-    rows = grid.faces or grid.cells
+    rows, numbers = grid.cells, np.arange(len(grid.cells))
+    if grid.faces is not None:
+        rows = Ragged.concatenate([rows, grid.faces]).take(numbers + len(rows) * (grid.faces.counts > 0))
     stream = np.insert(rows.values, rows.offsets[:-1], rows.counts).astype(np.int32)
     yield "# vtk DataFile Version 4.2\nvempar\nBINARY\nDATASET UNSTRUCTURED_GRID"
     yield from _field(grid.field_data)

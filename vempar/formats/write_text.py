@@ -5,9 +5,11 @@ from __future__ import annotations
 import json
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from vempar.formats.grid import outward_loops
-from vempar.formats.names import FORMAT_VERSION
+from vempar.formats.names import version_for
+from vempar.formats.stored import map_table
 from vempar.mesh.mesh import Mesh
 from vempar.runtime.arrays import Ragged
 from vempar.runtime.files import atomic_write
@@ -15,19 +17,27 @@ from vempar.runtime.files import atomic_write
 
 def write_json(mesh: Mesh, path: Path) -> None:
     named = {"boundaries": mesh.boundaries, "regions": mesh.regions, "cell_data": mesh.cell_data}
-    document = {
-        "version": FORMAT_VERSION,
+    document: dict[str, Any] = {
+        "version": version_for(mesh.maps is not None),
         "points": mesh.points.tolist(),
         "faces": _lists(mesh.faces),
         "cells": _lists(mesh.cells),
         **{key: {name: array.tolist() for name, array in arrays.items()} for key, arrays in named.items()},
     }
+    if mesh.marks:
+        document["marks"] = {name: mark.tolist() for name, mark in mesh.marks.items()}
+    if maps := mesh.maps:
+        document["maps"] = {
+            "degree": maps.degree,
+            "rows": maps.rows.tolist(),
+            "table": map_table(maps).tolist(),
+        }
     with atomic_write(path) as temporary:
         temporary.write_text(json.dumps(document, separators=(",", ":")) + "\n", encoding="utf-8")
 
 
 def write_rf(mesh: Mesh, path: Path) -> None:
-    """NAME.ele and NAME.node, which have no place for names or cell arrays."""
+    """NAME.ele and NAME.node, which have no place for names, cell arrays or curved cells."""
     loops = _lists(outward_loops(mesh))
     with atomic_write(path) as elements, atomic_write(path.with_suffix(".node")) as nodes:
         with nodes.open("w") as file:

@@ -54,8 +54,9 @@ def description(name: str, array: NDArray[Any]) -> str:
 
 def _lines(grid: Grid) -> Iterator[str]:
     topology = {"connectivity": grid.cells.values, "offsets": grid.cells.offsets[1:], "types": grid.types()}
-    if grid.faces is not None:
-        topology |= {"faces": grid.faces.values, "faceoffsets": grid.faces.offsets[1:]}
+    if grid.faces is not None and len(grid.faces.values):
+        ends = np.where(grid.faces.counts > 0, grid.faces.offsets[1:], -1)
+        topology |= {"faces": grid.faces.values, "faceoffsets": ends}
     yield header("UnstructuredGrid")
     yield "<UnstructuredGrid>"
     if grid.field_data:

@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 
 from vempar.mesh import checks
 from vempar.mesh.curved.bending import bend
+from vempar.mesh.curved.faults import report_folds, report_steps
 from vempar.mesh.curved.fitting import find_bent
 from vempar.mesh.curved.reference import HighOrderCells
 from vempar.mesh.geometry import FaceMeasures, measure_faces
+from vempar.mesh.maps import CellMaps
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.pieces import empty_mesh
 from vempar.mesh.repair.baffles import open_baffles
@@ -93,6 +95,8 @@ def build_mesh(
     warnings: Sequence[str] = (),
     high_order: Sequence[HighOrderCells] = (),
     marks: Mapping[str, Floats] | None = None,
+    maps: CellMaps | None = None,
+    origins: Ints | None = None,
 ) -> Mesh:
     """Check and repair a whole mesh, on one rank. Arguments are as for ``mesh_from_arrays``, and:
 
@@ -102,12 +106,12 @@ def build_mesh(
         point_pieces: (points,) each point's piece, for want of ids. Pieces are joined where they coincide.
         notes, warnings: lines to put first in ``Mesh.repairs`` and ``Mesh.warnings``.
         high_order: the further nodes of cells, whose faces must be listed as in `SHAPES`.
-        marks: as in `Mesh`.
+        marks, maps, origins: as in `Mesh`. Maps exclude ``high_order``.
     """
     mesh = _as_given(points, faces, cells, boundaries, regions, cell_data)
     listed_per_cell = face_uses(mesh).max() == 1
-    mesh = replace(mesh, repairs=tuple(notes), warnings=tuple(warnings), source_cells=len(cells))
-    mesh = replace(mesh, marks=dict(marks or {}))
+    mesh = replace(mesh, repairs=tuple(notes), warnings=tuple(warnings), marks=dict(marks or {}), maps=maps)
+    mesh = replace(mesh, origins=origins, source_cells=len(cells) if origins is None else None)
     bent = find_bent(mesh.points, high_order)
     mesh = _connect(mesh, point_ids, point_pieces, [block.nodes for block in high_order])
     if bent:
@@ -120,10 +124,12 @@ def build_mesh(
     if listed_per_cell:
         mesh = note_inverted(mesh, given_signs)
     mesh = _canonical(separate_pinches(drop_unused_points(_conform(mesh, measures))))
+    if mesh.maps is not None:
+        mesh = report_steps(report_folds(mesh)) if mesh.maps.curved.any() else replace(mesh, maps=None)
     if np.diff(mesh.cell_ids).all():
         return mesh
     # Until now the parts of a cell had its id, so that messages name the cells of the input.
-    return replace(mesh, cell_ids=np.arange(len(mesh.cells)), origins=mesh.cell_ids)
+    return replace(mesh, cell_ids=np.arange(len(mesh.cells)), origins=mesh.source_ids)
 
 
 def mesh_from_piece(

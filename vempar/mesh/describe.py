@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vempar.mesh.geometry import bounding_box, cell_volumes, measure_faces
+from vempar.mesh.curved.measures import true_areas, true_bounding_box, true_volumes
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.quality import measure_quality
 from vempar.mesh.topology import Topology, count_bodies
@@ -14,10 +14,10 @@ from vempar.runtime.arrays import Bools, Floats
 
 
 def describe_mesh(mesh: Mesh) -> dict[str, Any]:
-    """Plain numbers and text, ready for JSON. Collective."""
+    """Plain numbers and text, ready for JSON. Only quality is that of the flat cells. Collective."""
     comm, topology = mesh.comm, Topology(mesh)
     owned = topology.face_sharing.owned
-    areas, volumes = measure_faces(mesh.points, mesh.faces).areas * owned, cell_volumes(mesh)
+    areas, volumes = true_areas(mesh) * owned, true_volumes(mesh)
     unnamed = topology.on_boundary.copy()
     for faces in mesh.boundaries.values():
         unnamed[faces] = False
@@ -30,12 +30,13 @@ def describe_mesh(mesh: Mesh) -> dict[str, Any]:
 
     return {
         "cells": comm.sum(len(mesh.cells)),
+        "curved_cells": count(mesh.maps.curved) if mesh.maps else 0,
         "faces": count(owned),
         "edges": count(topology.edge_sharing.owned),
         "points": count(topology.point_sharing.owned),
         "bodies": count_bodies(mesh, topology),
         "volume": total(volumes),
-        "bounding_box": bounding_box(mesh).tolist(),
+        "bounding_box": true_bounding_box(mesh).tolist(),
         "boundary_faces": count(topology.on_boundary),
         "boundary_area": total(areas[topology.on_boundary]),
         "unnamed_boundary_faces": count(unnamed),
@@ -44,7 +45,14 @@ def describe_mesh(mesh: Mesh) -> dict[str, Any]:
         "regions": {name: comm.sum(len(cells)) for name, cells in mesh.regions.items()},
         "region_volumes": {name: total(volumes[cells]) for name, cells in mesh.regions.items()},
         "cell_data": {name: list(values.shape[1:]) for name, values in mesh.cell_data.items()},
+        "marks": {name: _describe_mark(mark) for name, mark in mesh.marks.items()},
         "quality": measure_quality(mesh),
         "repairs": list(mesh.repairs),
         "warnings": list(mesh.warnings),
     }
+
+
+def _describe_mark(mark: Floats) -> dict[str, Any]:
+    if mark.shape[1] == 1:
+        return {"points": len(mark), "first": mark[:1].ravel().tolist()}
+    return {"segments": len(mark), "length": float(np.linalg.norm(mark[:, 1] - mark[:, 0], axis=1).sum())}

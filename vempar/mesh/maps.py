@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from vempar.runtime.arrays import Bools, Floats, Ints
 STRAIGHT = -1
 _NEWTON_STEPS = 30
 _SETTLED = 1e-13  # a step of Newton's method, in the cell's own coordinates
+_LONGEST_STEP = 0.25
+# A lattice just inside the tetrahedron whose centre is a row's origin, and whose edges its frame inverts.
+_STARTS = 0.9 * (monomials.exponents(3, 4).T / 4 - 0.25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,32 +55,30 @@ class CellMaps:
 
     def jacobians(self, cells: Ints, points: Floats) -> Floats:
         """J (3, 3, B, Q), with J[i, j] = ∂x_i / ∂y_j, at flat points (3, B, Q) of cells (B,)."""
-        J = np.multiply.outer(np.eye(3), np.ones(points.shape[1:]))
+        J = np.zeros((3, 3, *points.shape[1:]))
         if (bent := self.rows[cells] != STRAIGHT).any():
             rows = self.rows[cells[bent]]
-            slopes = np.tensordot(self.coefficients[rows], monomials.derivatives(3, self.degree), 1)
-            slopes = (self.frames[rows, None].swapaxes(2, 3) @ slopes).reshape(len(rows), 9, -1)
-            values = slopes @ self._monomials(rows, points[:, bent], self.degree - 1)
-            J[:, :, bent] += values.reshape(len(rows), 3, 3, -1).transpose(1, 2, 0, 3)
+            slopes = self.frames[rows, None].swapaxes(2, 3) @ self._slopes(rows)
+            values = slopes.reshape(len(rows), 9, -1) @ self._monomials(
+                rows, points[:, bent], self.degree - 1
+            )
+            J[:, :, bent] = values.reshape(len(rows), 3, 3, -1).transpose(1, 2, 0, 3)
+        J[range(3), range(3)] += 1
         return J
 
     def inverse(self, cells: Ints, places: Floats) -> Floats:
-        """The flat points (3, B, Q) that the maps of cells (B,) take to these places, or else NaN."""
-        points, settled = np.array(places), np.ones(places.shape[1:], bool)
+        """The flat points (3, B, Q) that the maps of cells (B,) take to these places, or else NaN.
+
+        A place may have other such points outside the cell, so Newton's method starts from a near one inside.
+        """
+        points = np.array(places, float)
         if (bent := self.rows[cells] != STRAIGHT).any():
-            cells, places, found = cells[bent], places[:, bent], points[:, bent]
-            frames = self.frames[self.rows[cells]]
+            rows = self.rows[cells[bent]]
+            origins, frames = self.origins[rows, :, None], self.frames[rows]
             with np.errstate(all="ignore"):
-                for _ in range(_NEWTON_STEPS):
-                    adjugate, determinant = adjugates(self.jacobians(cells, found))
-                    gaps = (places - self.positions(cells, found)) / determinant
-                    steps = np.einsum("ijbq,jbq->ibq", adjugate, gaps)
-                    sizes = np.abs(frames @ steps.swapaxes(0, 1)).max(axis=1)
-                    found += steps / np.maximum(2 * sizes, 1)
-                    if not (sizes > _SETTLED).any():
-                        break
-            points[:, bent], settled[bent] = found, sizes < np.sqrt(_SETTLED)
-        return np.where(settled, points, np.nan)
+                local = self._solve(rows, frames @ (places[:, bent].swapaxes(0, 1) - origins))
+                points[:, bent] = (origins + np.linalg.inv(frames) @ local).swapaxes(0, 1)
+        return points
 
     def take(self, cells: Ints) -> CellMaps:
         """Those of these cells, in this order. A cell may stand several times."""
@@ -102,9 +104,44 @@ class CellMaps:
         tables = zip(*((part.origins, part.frames, part.coefficients) for part in parts), strict=True)
         return cls(parts[0].degree, np.concatenate(rows), *map(np.concatenate, tables))
 
+    def _slopes(self, rows: Ints) -> Floats:
+        """(B, 3, 3, monomials of a degree less): each component's derivatives in the cell's coordinates."""
+        raised, factors = _differentiation(self.degree)
+        return self.coefficients[rows][:, :, raised] * factors
+
+    def _solve(self, rows: Ints, targets: Floats) -> Floats:
+        """Invert the maps at targets (B, 3, Q), all in the cells' own coordinates."""
+        frames, lower = self.frames[rows], monomials.dimension(3, self.degree - 1)
+        shifts = frames @ self.coefficients[rows]
+        slopes = frames @ self._slopes(rows).reshape(len(rows), 3, -1)
+        slopes = slopes.reshape(len(rows), 9, lower)
+        images = _STARTS + shifts @ monomials.vandermonde(_STARTS, self.degree)
+        nearest = (targets.swapaxes(1, 2) @ images - (images**2).sum(axis=1)[:, None] / 2).argmax(axis=2)
+        found = _STARTS[:, nearest].swapaxes(0, 1)
+        sizes, active = np.full(nearest.shape, np.inf), np.arange(len(rows))
+        for _ in range(_NEWTON_STEPS):
+            local = found[active]
+            values = monomials.vandermonde(local.swapaxes(0, 1), self.degree).swapaxes(0, 1)
+            J = (slopes[active] @ values[:, :lower]).reshape(len(active), 3, 3, -1) + np.eye(3)[..., None]
+            adjugate, determinant = adjugates(J.transpose(1, 2, 0, 3))
+            steps = np.einsum("ijbq,bjq->biq", adjugate, targets[active] - local - shifts[active] @ values)
+            steps *= ((sizes[active] > _SETTLED) / determinant)[:, None]
+            sizes[active] = np.abs(steps).max(axis=1)
+            found[active] += steps / np.maximum(sizes[active] / _LONGEST_STEP, 1)[:, None]
+            if not len(active := active[(sizes[active] > _SETTLED).any(axis=1)]):
+                break
+        return np.where(sizes[:, None] < np.sqrt(_SETTLED), found, np.nan)
+
     def _monomials(self, rows: Ints, points: Floats, degree: int) -> Floats:
         local = self.frames[rows] @ (points.swapaxes(0, 1) - self.origins[rows, :, None])
         return monomials.vandermonde(local.swapaxes(0, 1), degree).swapaxes(0, 1)
+
+
+@cache
+def _differentiation(degree: int) -> tuple[Ints, Floats]:
+    """For each variable and monomial of a degree less, the one whose derivative it is, and the factor."""
+    table = monomials.derivatives(3, degree)
+    return table.argmax(axis=0), table.max(axis=0)
 
 
 def adjugates(J: Floats) -> tuple[Floats, Floats]:

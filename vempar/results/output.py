@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vempar.formats.grid import Arrays, Grid, beside, polyhedral_grid
+from vempar.formats.grid import Arrays, Grid, beside, flat_nodes, polyhedral_grid
 from vempar.formats.write import check_path
 from vempar.formats.write_pvtu import write_pvtu
 from vempar.formats.write_vtu import write_vtu
 from vempar.mesh.checks import checked_cell_data
+from vempar.mesh.curved.measures import batches
 from vempar.mesh.distribute import gather_mesh
 from vempar.mesh.mesh import Mesh
 from vempar.partition import Communicator
-from vempar.results.sampling import gather_samples, sampled_grid
+from vempar.results.sampling import gather_samples, sampled_grid, true_gradients
 from vempar.runtime.errors import InputError
 from vempar.space.function import VirtualFunction
 
@@ -78,7 +79,7 @@ def to_pyvista(u: VirtualFunction, cell_data: Mapping[str, Any] | None = None) -
         raise InputError("to_pyvista() needs PyVista: pip install pyvista") from None
     mesh = u.space.mesh
     arrays = _at_centroids(u) | _cell_arrays(u, cell_data)
-    return pyvista.wrap(to_vtk_grid(mesh, {"solution": u.dofs[: len(mesh.points)]}, arrays))
+    return pyvista.wrap(to_vtk_grid(mesh, {"solution": u.dofs[: len(mesh.points)]}, arrays, _at_nodes(u)))
 
 
 def _cell_arrays(u: VirtualFunction, more: Mapping[str, Any] | None) -> Arrays:
@@ -99,31 +100,48 @@ def _region_numbers(mesh: Mesh) -> NDArray[np.int32]:
 
 
 def _at_centroids(u: VirtualFunction) -> Arrays:
-    count = len(u.space.mesh.cells)
+    count, maps = len(u.space.mesh.cells), u.space.mesh.maps
     values, gradients = np.empty(count), np.empty((count, 3))
     for start in range(0, count, _CELLS_PER_BATCH):
         cells = np.arange(start, min(start + _CELLS_PER_BATCH, count))
         centroids = u.projections.l2.centroid[cells].T[:, :, None]
         values[cells] = u.projections.l2.values(cells, centroids)[:, 0]
-        gradients[cells] = u.projections.energy.gradients(cells, centroids)[:, :, 0].T
+        slopes = u.projections.energy.gradients(cells, centroids)
+        gradients[cells] = (true_gradients(maps, cells, centroids, slopes) if maps else slopes)[:, :, 0].T
     return {"solution": values, "gradient": gradients}
+
+
+def _at_nodes(u: VirtualFunction) -> Arrays:
+    """The solution (cells, nodes) at the further nodes of those cells that are written as Lagrange cells."""
+    mesh = u.space.mesh
+    if mesh.maps is None:
+        return {}
+    cells, corners, weights = flat_nodes(mesh)
+    values = np.zeros((len(mesh.cells), weights.shape[1]))
+    for some in batches(len(cells), weights.shape[1]):
+        values[cells[some]] = u.projections.l2.values(cells[some], mesh.points.T[:, corners[some]] @ weights)
+    return {"solution": values}
 
 
 def _polyhedra(u: VirtualFunction, arrays: Arrays, in_pieces: bool) -> Grid:
     mesh, values = u.space.mesh, u.dofs[: len(u.space.mesh.points)]
     mesh = replace(mesh, cell_data=beside(_at_centroids(u) | arrays, mesh.cell_data))
+    at_nodes = _at_nodes(u)
     if not in_pieces:
-        shares = mesh.comm.deliver({0: (mesh.point_ids, values)})
+        shares = mesh.comm.deliver({0: (mesh.point_ids, values, mesh.cell_ids, at_nodes)})
         mesh = gather_mesh(mesh)
         values = np.empty(len(mesh.points))
-        for ids, share in shares:
-            values[np.searchsorted(mesh.point_ids, ids)] = share
-    return polyhedral_grid(mesh, {"solution": values})
+        at_nodes = {name: np.empty((len(mesh.cells), rows.shape[1])) for name, rows in at_nodes.items()}
+        for point_ids, on_points, cell_ids, on_nodes in shares:
+            values[np.searchsorted(mesh.point_ids, point_ids)] = on_points
+            for name, rows in on_nodes.items():
+                at_nodes[name][np.searchsorted(mesh.cell_ids, cell_ids)] = rows
+    return polyhedral_grid(mesh, {"solution": values}, at_nodes)
 
 
 def _sampled(u: VirtualFunction, arrays: Arrays, samples: int, in_pieces: bool) -> Grid:
     mesh, comm = u.space.mesh, u.space.mesh.comm
     check_samples(mesh, samples, in_pieces)
     with comm.agree():
-        grid = sampled_grid(u, samples, beside(arrays | {"cell": mesh.cell_ids}, mesh.cell_data))
+        grid = sampled_grid(u, samples, beside(arrays | {"cell": mesh.source_ids}, mesh.cell_data))
     return grid if in_pieces else gather_samples(grid, comm)

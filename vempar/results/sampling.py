@@ -7,10 +7,11 @@ from itertools import permutations
 import numpy as np
 
 from vempar.formats.grid import Arrays, Grid
+from vempar.mesh.maps import CellMaps, adjugates
 from vempar.mesh.tetrahedra import fill_cells
 from vempar.partition import Communicator
 from vempar.partition.keys import scramble
-from vempar.runtime.arrays import Ints, Ragged
+from vempar.runtime.arrays import Floats, Ints, Ragged
 from vempar.space.function import VirtualFunction
 
 _POINTS_PER_BATCH = 2**15  # whose monomials then stay in the cache
@@ -19,7 +20,8 @@ _POINTS_PER_BATCH = 2**15  # whose monomials then stay in the cache
 def sampled_grid(u: VirtualFunction, samples: int, cell_data: Arrays) -> Grid:
     """This rank's cells as tetrahedra whose edges are cut into ``samples``. Each carries its cell's data.
 
-    Cells share no points, since their polynomials differ where they meet.
+    Cells share no points, since their polynomials differ where they meet. Points and gradients are
+    those of the true shapes.
     """
     corners, tetrahedra, cells = fill_cells(u.space.mesh)
     weights, pattern = _lattice(samples)
@@ -37,6 +39,9 @@ def sampled_grid(u: VirtualFunction, samples: int, cell_data: Arrays) -> Grid:
         points[:, batch] = corners.T[:, tetrahedra[batch]] @ (weights / samples)
         values[batch] = u.projections.l2.values(cells[batch], points[:, batch])
         gradients[:, batch] = u.projections.energy.gradients(cells[batch], points[:, batch])
+        if (maps := u.space.mesh.maps) is not None:
+            gradients[:, batch] = true_gradients(maps, cells[batch], points[:, batch], gradients[:, batch])
+            points[:, batch] = maps.positions(cells[batch], points[:, batch])
     fields = fields.reshape(7, -1)[:, first].T
     owners = np.repeat(cells, len(pattern))
     return Grid(
@@ -45,6 +50,12 @@ def sampled_grid(u: VirtualFunction, samples: int, cell_data: Arrays) -> Grid:
         point_data={"solution": fields[:, 3], "gradient": fields[:, 4:]},
         cell_data={name: array[owners] for name, array in cell_data.items()},
     )
+
+
+def true_gradients(maps: CellMaps, cells: Ints, points: Floats, gradients: Floats) -> Floats:
+    """J⁻ᵀ times gradients (3, B, Q) in flat cells (B,), at flat points (3, B, Q). NaN where det J is 0."""
+    adjugate, determinant = adjugates(maps.jacobians(cells, points))
+    return np.einsum("jibq,jbq->ibq", adjugate, gradients) / np.where(determinant == 0, np.nan, determinant)
 
 
 def gather_samples(grid: Grid, comm: Communicator) -> Grid:

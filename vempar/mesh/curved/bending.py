@@ -13,7 +13,7 @@ from vempar.mesh.curved.hierarchy import (
     EDGE_PARTS,
     FACE_PARTS,
     PARTS,
-    least_determinants,
+    are_folded,
     modes,
     monomial_tables,
 )
@@ -41,22 +41,23 @@ def bend(mesh: Mesh, blocks: list[Bent]) -> Mesh:
         mesh, cells[cut] = cut_cells(mesh, ranks, pieces.parents[cut], pieces.turned[cut])
         cells[~cut] = np.searchsorted(mesh.cell_ids, pieces.parents[~cut])
         parents = counted(len(np.unique(pieces.parents[cut])), "curved cell")
-        mesh = noted(mesh, f"cut {parents} into {cut.sum()} curved tetrahedra")
-    rows = np.full(len(mesh.cells), STRAIGHT)
-    rows[cells] = np.arange(len(cells))
-    shared = _shared_parts(mesh, pieces.points, np.flatnonzero(rows == STRAIGHT))
+        mesh = noted(mesh, f"cut {parents} into {cut.sum()} tetrahedra")
+    shared = _shared_parts(mesh, pieces.points, np.setdiff1d(np.arange(len(mesh.cells)), cells))
     corners, fixed = mesh.points[pieces.points], pieces.fixed.copy()
     while True:
         amplitudes, gaps = _agree(pieces, fixed, shared, degree)
         tables = monomial_tables(corners, amplitudes, degree)
-        least, places = least_determinants(corners, tables[2], degree)
         # Where the smoother map folds, as it may in a thin cell, the file's own is taken.
-        again = np.isin(pieces.parents, pieces.parents[least <= 0]) & ~fixed.all(axis=1)
-        if not again.any():
+        free = np.flatnonzero(~fixed.all(axis=1))
+        folded = free[are_folded(corners[free], tables[2][free], degree)]
+        if not len(folded):
             break
-        fixed[again] = True
-    mesh = replace(mesh, maps=CellMaps(degree, rows, *tables))
-    return _report_folds(_report_gaps(mesh, pieces, gaps), cells, least, places)
+        fixed[np.isin(pieces.parents, pieces.parents[folded])] = True
+    bent = amplitudes.any(axis=(1, 2))
+    rows = np.full(len(mesh.cells), STRAIGHT)
+    rows[cells[bent]] = np.arange(bent.sum())
+    maps = CellMaps(degree, rows, *(table[bent] for table in tables))
+    return _report_gaps(replace(mesh, maps=maps if bent.any() else None), pieces, gaps)
 
 
 def _interfaces(mesh: Mesh) -> Bools:
@@ -94,13 +95,21 @@ def _agree(
     """Amplitudes (n, 3, modes) that neighbours share, and how far (n,) they move edges of the input."""
     table, part_of = modes(degree)
     amplitudes = np.where(fixed[:, None, part_of], pieces.exact, pieces.smooth)
+    for part in range(len(PARTS)):
+        own = part_of == part
+        sizes = np.abs(amplitudes[:, :, own] @ table[:, own].T).max(axis=(1, 2))
+        amplitudes[:, :, own] *= (sizes > pieces.tolerances)[:, None, None]  # Less is rounding.
     for parts, labels, straight in shared:
         columns = (part_of >= parts.start) & (part_of < parts.stop)
-        own = amplitudes[:, :, columns].reshape(len(labels), 3, labels.shape[1], -1).swapaxes(1, 2)
+        theirs = (
+            amplitudes[:, :, columns]
+            .reshape(len(labels), 3, labels.shape[1], columns.sum() // labels.shape[1])
+            .swapaxes(1, 2)
+        )
         order = np.lexsort((~fixed[:, parts].ravel(), labels.ravel()))
         leaders = order[np.searchsorted(labels.ravel()[order], labels)]
-        agreed = own[np.divmod(leaders, labels.shape[1])] * ~straight[..., None, None]
-        amplitudes[:, :, columns] = agreed.swapaxes(1, 2).reshape(len(labels), 3, -1)
+        agreed = theirs[np.divmod(leaders, labels.shape[1])] * ~straight[..., None, None]
+        amplitudes[:, :, columns] = agreed.swapaxes(1, 2).reshape(len(labels), 3, columns.sum())
     moved = (amplitudes - pieces.exact) * pieces.edges[:, None, part_of]
     return amplitudes, np.abs(moved @ table.T).max(axis=(1, 2))
 
@@ -128,18 +137,4 @@ def _report_gaps(mesh: Mesh, pieces: Pieces, gaps: Floats) -> Mesh:
         mesh,
         f"moved edges of {counted(len(np.unique(pieces.parents[wide])), 'curved cell')} to where a neighbour "
         f"has them, by up to {gaps[worst]:.2g} in cell {pieces.parents[worst]} near {place}",
-    )
-
-
-def _report_folds(mesh: Mesh, cells: Ints, least: Floats, places: Floats) -> Mesh:
-    folded = np.unique(mesh.cell_ids[cells[least <= 0]])
-    if not len(folded):
-        return mesh
-    worst = least.argmin()
-    place = mesh.positions(cells[[worst]], places[worst, :, None, None]).ravel()
-    return warned(
-        mesh,
-        f"found {counted(len(folded), 'curved cell')} folded over: in cell {mesh.cell_ids[cells[worst]]} the "
-        f"Jacobian falls to {least[worst]:.2g} times the flat cell's, at {position(place)}. The solution is "
-        "less accurate there. Refine the mesh, or let the mesher untangle it (Gmsh: Mesh.HighOrderOptimize)",
     )

@@ -12,16 +12,16 @@ from itertools import combinations
 import numpy as np
 
 from vempar.element import monomials
+from vempar.mesh.curved.measures import batches
 from vempar.mesh.curved.reference import corner_functions, lattice
 from vempar.mesh.maps import adjugates
-from vempar.runtime.arrays import Floats, Ints
+from vempar.runtime.arrays import Bools, Floats, Ints
 
 # The corners of the six edges, the four faces and the inside.
 PARTS = [list(part) for size in (2, 3, 4) for part in combinations(range(4), size)]
 EDGE_PARTS, FACE_PARTS = slice(0, 6), slice(6, 10)
 _CENTRE = 0.25
 _MOST_SAMPLES = 12  # along an edge, in the search for folds
-_CHUNK = 2**18  # samples at a time
 
 
 @cache
@@ -60,18 +60,21 @@ def monomial_tables(corners: Floats, amplitudes: Floats, degree: int) -> tuple[F
     return corners.mean(axis=1), np.linalg.inv(_edges(corners)), coefficients
 
 
-def least_determinants(corners: Floats, coefficients: Floats, degree: int) -> tuple[Floats, Floats]:
-    """The least det J (m,) on a fine lattice in each tetrahedron (m, 4, 3), and its flat place (m, 3)."""
-    samples = lattice(min(4 * (degree - 1) + 2, _MOST_SAMPLES))
+def fold_samples(degree: int) -> int:
+    """The steps along an edge of the lattice that is searched for folds."""
+    return min(4 * degree - 2, _MOST_SAMPLES)
+
+
+def are_folded(corners: Floats, coefficients: Floats, degree: int) -> Bools:
+    """(m,) for tetrahedra (m, 4, 3) with the coefficients of `monomial_tables`."""
+    samples = lattice(fold_samples(degree))
     slopes = monomials.derivatives(3, degree) @ monomials.vandermonde(samples.T - _CENTRE, degree - 1)
-    edges, least, where = _edges(corners), np.empty(len(corners)), np.empty(len(corners), np.int64)
-    step = _CHUNK // len(samples)
-    for start in range(0, len(corners), step):
-        some = slice(start, start + step)
+    edges, folded = _edges(corners), np.empty(len(corners), bool)
+    for some in batches(len(corners), len(samples)):
         J = np.tensordot(coefficients[some], slopes, 1) + edges[some, :, :, None]
         determinants = adjugates(J.transpose(1, 2, 0, 3))[1] / np.linalg.det(edges[some])[:, None]
-        least[some], where[some] = determinants.min(axis=1), determinants.argmin(axis=1)
-    return least, corners[:, 0] + np.einsum("mij,mj->mi", edges, samples[where])
+        folded[some] = determinants.min(axis=1) <= 0
+    return folded
 
 
 def _edges(corners: Floats) -> Floats:
