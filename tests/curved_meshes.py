@@ -53,8 +53,10 @@ def mapped_cube(place, shape, order, counts):
 
 def bulge(points, order):
     """A map of this degree, which gives the unit cube and its side x = 1 the size 1 + 0.2 / order."""
-    return points + np.outer(0.2 * points[:, 2] * points[:, 1] ** (order - 1), [0, 0, 1]) + np.outer(
-        0.1 * points[:, 0] ** order, [0, 1, 0]
+    return (
+        points
+        + np.outer(0.2 * points[:, 2] * points[:, 1] ** (order - 1), [0, 0, 1])
+        + np.outer(0.1 * points[:, 0] ** order, [0, 1, 0])
     )
 
 

@@ -45,7 +45,9 @@ def write_gmsh(folder, version="4.1", binary=False, second_order=False):
             points = np.vstack([points, middles])
         elements.append((dimension, kind, step * (numbers + 1), tags))
     ids = step * np.arange(1, len(points) + 1)
-    body, solids = (_version_4 if version == "4.1" else _version_2)(pack, section, binary, ids, points, elements)
+    body, solids = (_version_4 if version == "4.1" else _version_2)(
+        pack, section, binary, ids, points, elements
+    )
     values = [pack(i=[solid], d=[volume]) for solid, volume in zip(solids, VOLUMES, strict=True)]
     path = folder / "mesh.msh"
     path.write_bytes(

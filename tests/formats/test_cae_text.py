@@ -5,7 +5,6 @@ import shutil
 import struct
 
 import numpy as np
-import numpy as np
 import pytest
 from formats.cae_samples import CUBE, EDGES, checking_edge_nodes, sizes
 from formats.mutations import damaged, is_refused
@@ -73,7 +72,9 @@ def test_nastran_elements_may_lack_some_middle_grids(tmp_path):
     check(mesh, [1 / 6], regions={"1": 1 / 6})
     assert mesh.maps is None
     mesh = read_mesh(save(tmp_path / "a.nas", *GRIDS, "GRID,5,,.6,.6", "CTETRA,1,1,1,2,3,4,,5"))
-    assert mesh.positions(np.array([0]), np.reshape([0.5, 0.5, 0], (3, 1, 1))).ravel() == pytest.approx([0.6, 0.6, 0])
+    assert mesh.positions(np.array([0]), np.reshape([0.5, 0.5, 0], (3, 1, 1))).ravel() == pytest.approx(
+        [0.6, 0.6, 0]
+    )
 
 
 @pytest.mark.parametrize("card", ["RBE2", "PSHELL", "SET3", "BGSET"])

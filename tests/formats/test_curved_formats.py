@@ -39,11 +39,14 @@ def assert_curved(mesh, volume, tolerance=1e-10):
 
 @pytest.mark.parametrize("incomplete", [0, 1])
 @pytest.mark.parametrize(
-    ("kind", "order"), [("wedge", 2), *((kind, q) for kind in ("tetra", "hexahedron", "pyramid") for q in (2, 3, 5))]
+    ("kind", "order"),
+    [("wedge", 2), *((kind, q) for kind in ("tetra", "hexahedron", "pyramid") for q in (2, 3, 5))],
 )
 def test_gmsh(kind, order, incomplete, tmp_path):
     version = 2.2 if order == 3 else 4.1
-    volume = bent_boxes(tmp_path / "a.msh", kind, order, SecondOrderIncomplete=incomplete, MshFileVersion=version)
+    volume = bent_boxes(
+        tmp_path / "a.msh", kind, order, SecondOrderIncomplete=incomplete, MshFileVersion=version
+    )
     assert_curved(read_mesh(tmp_path / "a.msh"), volume)
 
 

@@ -6,6 +6,8 @@ from formats.samples import check
 
 from vempar.formats import read_mesh
 from vempar.formats.gmsh_types import element_type
+from vempar.formats.lattices import gmsh_nodes
+from vempar.mesh.curved.reference import corner_functions
 from vempar.mesh.geometry import cell_volumes
 from vempar.runtime.errors import InputError
 
@@ -126,14 +128,36 @@ def test_the_counts_of_nodes_are_those_of_gmsh(gmsh):
         assert element_type(number)[1:3] == (dimension, nodes)
 
 
-@pytest.mark.parametrize(
-    ("number", "cell"),
-    [(11, "QuadraticTetra"), (12, "TriQuadraticHexahedron"), (13, "BiQuadraticQuadraticWedge")],
-)
-def test_second_order_nodes_come_in_the_order_of_vtk(gmsh, number, cell):
-    from vtkmodules import vtkCommonDataModel
-
-    kind = element_type(number)
-    points = np.reshape(gmsh.model.mesh.getElementProperties(number)[4], (-1, 3))[kind.order]
-    expected = np.reshape(getattr(vtkCommonDataModel, f"vtk{cell}")().GetParametricCoords(), (-1, 3))
-    assert (points - points.min(axis=0)) / np.ptp(points, axis=0) == pytest.approx(expected)
+def test_nodes_lie_where_gmsh_has_them(gmsh):
+    # This Gmsh cannot make prisms above order 2.
+    for number in (
+        4,
+        5,
+        6,
+        7,
+        11,
+        12,
+        13,
+        14,
+        17,
+        18,
+        19,
+        *range(29, 34),
+        71,
+        72,
+        79,
+        92,
+        93,
+        99,
+        118,
+        120,
+        126,
+        137,
+    ):
+        shape, _, count, order = element_type(number)
+        _, _, its_order, _, points, corners = gmsh.model.mesh.getElementProperties(number)
+        points = np.reshape(points, (-1, 3))
+        assert order == its_order
+        assert corner_functions(shape, gmsh_nodes(shape, order, count)) @ points[:corners] == pytest.approx(
+            points
+        )

@@ -15,8 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from vempar.mesh.curved.measures import true_volumes
 from vempar.formats import read_mesh
+from vempar.mesh.curved.measures import true_volumes
 from vempar.runtime.errors import InputError
 
 SAVED_AS = {
@@ -158,15 +158,24 @@ def test_tetgen_with_markers_and_second_order(tmp_path):
         "5 0 0 -2 0 1",
     )
     save(tmp_path / "t.face", "2 1", "1 1 2 4 8 1 -1", "2 1 2 3 0 1 2")
-    mesh = read_mesh(
-        save(tmp_path / "t.ele", "2 4 1", "1 1 2 3 4 10", "2 1 2 3 5 20")
-    )
+    mesh = read_mesh(save(tmp_path / "t.ele", "2 4 1", "1 1 2 3 4 10", "2 1 2 3 5 20"))
     check(mesh, [1 / 6, 1 / 3], {"8": 0.5}, {"10": 1 / 6, "20": 1 / 3})
 
 
 def test_tetgen_second_order(tmp_path):
     # The middles of the edges 34, 14, 12, 23, 24 and 13, of which the fourth is moved.
-    points = ["0 0 0", "1 0 0", "0 1 0", "0 0 1", "0 .5 .5", "0 0 .5", ".5 0 0", ".6 .6 0", ".5 0 .5", "0 .5 0"]
+    points = [
+        "0 0 0",
+        "1 0 0",
+        "0 1 0",
+        "0 0 1",
+        "0 .5 .5",
+        "0 0 .5",
+        ".5 0 0",
+        ".6 .6 0",
+        ".5 0 .5",
+        "0 .5 0",
+    ]
     save(tmp_path / "t.node", "10 3 0 0", *(f"{k} {point}" for k, point in enumerate(points, 1)))
     mesh = read_mesh(save(tmp_path / "t.ele", "1 10 0", "1 1 2 3 4 5 6 7 8 9 10"))
     assert true_volumes(mesh) == pytest.approx([1 / 6 + 0.2 / 6])

@@ -4,7 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from curved_meshes import SECTOR, bulge, gmsh_shell, gmsh_size, largest_step, mapped_cube, mapped_shell, sphere_in_box
+from curved_meshes import (
+    SECTOR,
+    bulge,
+    gmsh_shell,
+    gmsh_size,
+    largest_step,
+    mapped_cube,
+    mapped_shell,
+    sphere_in_box,
+)
 from support import DATA
 
 from vempar.element import monomials
@@ -68,7 +77,9 @@ def test_curved_cells_meet_straight_ones(shape, order, tmp_path):
     mesh = read_mesh(path := gmsh_shell(tmp_path / "a.msh", shape, order, 1 / 3))
     assert 0 < mesh.maps.curved.mean() < 1 and largest_step(mesh) < 1e-13 and not mesh.warnings
     assert true_volumes(mesh).sum() == pytest.approx(gmsh_size(path, "shell"), rel=1e-9)
-    assert true_areas(mesh)[mesh.boundaries["inner"]].sum() == pytest.approx(gmsh_size(path, "inner"), rel=1e-9)
+    assert true_areas(mesh)[mesh.boundaries["inner"]].sum() == pytest.approx(
+        gmsh_size(path, "inner"), rel=1e-9
+    )
 
 
 def test_an_interface_keeps_its_shape(tmp_path):
@@ -105,7 +116,10 @@ def test_a_thin_shell_does_not_fold():
 
 
 def test_pieces_with_points_of_their_own_are_joined_first():
-    halves = [mapped_cube(lambda x, k=k: bulge((x + [k, 0, 0]) / [2, 1, 1], 2), "hexahedron", 2, 1) for k in (0, 1)]
+    halves = [
+        mapped_cube(lambda x, k=k: bulge(np.add(x, [k, 0, 0]) / [2, 1, 1], 2), "hexahedron", 2, 1)
+        for k in (0, 1)
+    ]
     mesh = RawMesh.concatenate(halves).build()
     assert describe_mesh(mesh)["bodies"] == 1 and largest_step(mesh) < 1e-14
     assert true_volumes(mesh).sum() == pytest.approx(1.1)
@@ -183,9 +197,11 @@ def test_points_are_found_by_the_true_shape(shell):
     which, found, inside = locator.find(places)
     assert set(zip(which[inside], found[inside], strict=True)) >= set(enumerate(np.repeat(cells, 4)))
     flat = shell.maps.inverse(found, places[which].T[..., None])
-    assert shell.positions(found, flat)[..., 0].T == pytest.approx(places[which], abs=1e-12)
+    assert pytest.approx(places[which], abs=1e-12) == shell.positions(found, flat)[..., 0].T
     # The flat cells lack the first two, and have the third.
-    which, _, inside = locator.find(np.array([[0, 1.99, 0.1], [0.01, 0.3, 1.97], [0.55, 0.55, 0.55], [0, 2.01, 0]]))
+    which, _, inside = locator.find(
+        np.array([[0, 1.99, 0.1], [0.01, 0.3, 1.97], [0.55, 0.55, 0.55], [0, 2.01, 0]])
+    )
     assert which.tolist() == [0, 1] and inside.all()
 
 

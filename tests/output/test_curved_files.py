@@ -20,8 +20,8 @@ from vempar.formats.write import write_mesh, write_parts
 from vempar.mesh.curved.measures import true_volumes
 from vempar.mesh.describe import describe_mesh
 from vempar.mesh.distribute import distribute, gather_mesh, on_communicator
-from vempar.mesh.pieces import select_cells
 from vempar.partition import communicator
+from vempar.runtime.arrays import Ragged
 from vempar.runtime.errors import InputError
 
 MARKS = {"tip": np.array([[[0.1, 0.2, 0.3]]]), "a wire": np.random.default_rng(0).random((3, 2, 3))}
@@ -44,7 +44,9 @@ def assert_same(read, mesh, origins=True):
     assert np.array_equal(read.maps.curved, mesh.maps.curved) and np.array_equal(read.points, mesh.points)
     for table in ("origins", "frames", "coefficients"):
         assert np.array_equal(getattr(maps, table)[maps.rows], getattr(expected, table)[expected.rows])
-    assert {key: mark.tolist() for key, mark in read.marks.items()} == {k: v.tolist() for k, v in MARKS.items()}
+    assert {key: mark.tolist() for key, mark in read.marks.items()} == {
+        k: v.tolist() for k, v in MARKS.items()
+    }
     assert np.array_equal(read.regions["some"], mesh.regions["some"]) and not read.warnings
     assert not origins or np.array_equal(read.origins, mesh.origins)
 
@@ -86,7 +88,9 @@ def test_vtk_draws_the_true_shape(order, tmp_path):
         nodes, weights = vtk_to_numpy(cell.GetPoints().GetData()), np.zeros(cell.GetNumberOfPoints())
         cell.InterpolateFunctions(local, weights)
         flat = nodes[0] + local @ (nodes[1:4] - nodes[0])
-        assert weights @ nodes == pytest.approx(read.positions(np.array([number]), flat[:, None, None]).ravel())
+        assert weights @ nodes == pytest.approx(
+            read.positions(np.array([number]), flat[:, None, None]).ravel()
+        )
 
 
 def test_a_grid_that_was_moved_goes_by_its_nodes(mesh):
@@ -98,19 +102,18 @@ def test_a_grid_that_was_moved_goes_by_its_nodes(mesh):
 
 
 def test_points_and_faces_of_no_cell_are_left_out(mesh):
-    own = select_cells(mesh, np.arange(len(mesh.cells) - 1))
     stray = replace(
-        own,
-        points=np.vstack([own.points, np.eye(3)]),
-        point_ids=np.append(own.point_ids, 2**50 + np.arange(3)),
-        faces=own.faces.concatenate([own.faces, own.faces.from_rows([len(own.points) + np.arange(3)])]),
-        twins=np.array([[0, len(own.faces)]]),
-        boundaries={"joint": np.array([0, len(own.faces)])},
+        mesh,
+        points=np.vstack([mesh.points, np.eye(3)]),
+        point_ids=np.append(mesh.point_ids, 2**50 + np.arange(3)),
+        faces=Ragged.concatenate([mesh.faces, Ragged.from_rows([len(mesh.points) + np.arange(3)])]),
+        twins=np.array([[0, len(mesh.faces)]]),
+        boundaries={"joint": np.array([0, len(mesh.faces)])},
     )
     grid = polyhedral_grid(stray, {"x": stray.points[:, 0]})
-    assert len(grid.points) == len(polyhedral_grid(own).points) == len(grid.point_data["x"])
-    assert len(grid.field_data["boundary:joint"]) == 1 + own.faces.counts[0]
-    assert len(load_mesh(to_vtk_grid(stray)).points) == len(own.points)
+    assert len(grid.points) == len(polyhedral_grid(mesh).points) == len(grid.point_data["x"])
+    assert len(grid.field_data["boundary:joint"]) == 1 + mesh.faces.counts[0]
+    assert len(load_mesh(to_vtk_grid(stray)).points) == len(mesh.points)
 
 
 @pytest.mark.parametrize(
@@ -146,11 +149,12 @@ def test_solutions_are_drawn_on_the_true_shape(mesh, samples, tmp_path):
     """x is a polynomial of the flat cells too, since the roof only moves points along z."""
     comm = communicator(None)
     path = comm.broadcast(tmp_path) / "u.vtu"
-    vempar.solve(mesh, degree=6, exact="x + z").write(path, samples=samples)
+    vempar.solve(mesh, degree=4, exact="x").write(path, samples=samples)
     if comm.rank == 0:
         file = read_with_vtk(path)
-        assert file.point_data["solution"] == pytest.approx(file.points @ [1, 0, 1], abs=1e-6)
-        assert file.points[:, 2].max() > 1.04
+        assert file.point_data["solution"] == pytest.approx(file.points[:, 0], abs=1e-8)
+        x, _, z = file.points.T
+        assert z.max() > 1.04 and (z - 0.2 * x * (1 - x)).max() == pytest.approx(1)
         slopes = (file.point_data if samples else file.cell_data)["gradient"]
-        assert np.abs(slopes - [1, 0, 1]).max() < 1e-5
+        assert np.abs(slopes - [1, 0, 0]).max() < 1e-7
         assert not samples or set(file.cell_data["cell"]) == {0, 1, 2, 3}

@@ -30,6 +30,7 @@ _ORDERS = {
     "wedge": [0, 2, 1, 3, 5, 4, 7, 8, 6, 13, 14, 12, 9, 11, 10],
     "hexahedron": [0, 3, 2, 1, 4, 7, 6, 5, 10, 9, 11, 8, 14, 13, 15, 12, 16, 19, 18, 17],
 }
+_LINEAR_UPRIGHTS = {"wedge": [0, 2, 1, 3, 5, 4, 6, 8, 7, 9, 11, 10]}  # its wedge of 12 nodes
 _KEYWORD = re.compile(r"^[ \t]*([A-Za-z]\w*)[ \t]*$", re.MULTILINE)
 _NAME = re.compile(r"^[ \t]*([0-9]{1,9})[ \t]+(\S.*)", re.MULTILINE)
 
@@ -56,7 +57,9 @@ def read_netgen(path: Path) -> RawMesh:
     if "identifications" in sections:
         elements.warnings.append("identifications are not applied, so periodic boundaries are ordinary ones")
     if "curvedelements" in sections:
-        elements.note("curvedelements are not read, so curved faces are flat")
+        elements.warnings.append(
+            "curvedelements are not read, so curved faces are flat: call SecondOrder() in place of Curve()"
+        )
     return elements.raw_mesh()
 
 
@@ -72,5 +75,6 @@ def _add(elements: Elements, name: str, text: str, line: int) -> Ints:
         if count not in shapes:
             raise InputError(f"{name} of {count} nodes are not supported")
         nodes = in_range(whole(table[members, size + 1 :][:, :count], name), 1, len(elements.points), "point")
-        elements.add_incomplete(shapes[count], in_vtk_order(shapes[count], nodes, _ORDERS), places[members])
+        nodes = in_vtk_order(shapes[count], nodes, _LINEAR_UPRIGHTS if count == 12 else _ORDERS)
+        elements.add_incomplete(shapes[count], nodes, places[members])
     return whole(table[:, tag], name)
