@@ -275,6 +275,7 @@ def test_edits_apply_in_order_and_in_their_boxes(tmp_path):
         ("NOVEL", "NOVEL\n 1 'A' /"),
         ("PERMZ", "PORO 8*0.1 / PERMZ 8*1 /"),
         ("PORO", "PORO 7*0.1 1* /"),
+        ("PORO is 0", "PORO 7*0.1 0 /"),
         (None, "NTG\n 8*1 /\nNOECHO\nRPTGRID\n PORO /\nNNC\n/\nGDORIENT\n INC INC INC DOWN RIGHT /"),
     ],
 )

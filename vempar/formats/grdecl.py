@@ -37,11 +37,15 @@ def read_grdecl(path: Path) -> Mesh:
     grid, grid_warnings = make_grid(deck)
     mesh, axes = corner_point_mesh(grid)
     arrays, array_warnings = _cell_arrays(deck, grid, mesh.source_ids)
-    notes, warnings = [], [*deck.warnings, *grid_warnings, *mesh.warnings, *array_warnings]
+    notes: list[str] = []
+    warnings = [*deck.warnings, *grid_warnings, *mesh.warnings, *array_warnings]
 
     if components := _permeability(arrays, grid, mesh.source_ids, notes):
         arrays["diffusion"] = np.column_stack(components) if len(components) > 1 else components[0].copy()
         warnings += _tell_of_turned_axes(components, axes)
+        if "PORO" in arrays and (tight := (arrays["PORO"] == 0) & (components[0] > 0)).any():
+            cell = grid.name_cell(mesh.source_ids[tight.argmax()])
+            warnings.append(f"cells where PORO is 0 conduct, such as {cell}: a simulator leaves them out")
     unapplied = [
         *deck.unapplied,
         *(name for name, values in deck.arrays.items() if _acts(name, values, grid)),

@@ -23,7 +23,12 @@ _MOST_CELLS = 10**8  # repeat counts let a few bytes ask for any amount of memor
 _PROPERTY = re.compile(r"PERM[XYZ]{1,2}|PORO|ACTNUM|SATNUM|NTG|D[XYZ]|TOPS")
 _SECTIONS = ("RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS")
 _ENDS = ("SOLUTION", "SUMMARY", "SCHEDULE", "END")
-_OPERATIONS = {"ADD": np.add, "MULTIPLY": np.multiply, "MINVALUE": np.maximum, "MAXVALUE": np.minimum}
+_OPERATIONS: dict[str, np.ufunc] = {
+    "ADD": np.add,
+    "MULTIPLY": np.multiply,
+    "MINVALUE": np.maximum,
+    "MAXVALUE": np.minimum,
+}
 
 
 class Deck:

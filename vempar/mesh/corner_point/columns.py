@@ -93,8 +93,9 @@ def stack_columns(grid: Grid) -> Columns:
 
     # Counts of the corners with a thickness tell a gap from an inactive cell, and the top from a hollow.
     thick = heights > tolerance
-    through = np.cumsum(thick, axis=1)
-    above, below = (through - thick)[solid], through[column, -1] - through[solid]
+    through: Ints = np.cumsum(thick, axis=1)
+    above: Ints = through[solid] - thick[solid]
+    below: Ints = through[column, -1] - through[solid]
     adjacent = (np.diff(column) == 0)[:, None] & (above[1:] == through[solid][:-1])
     gaps = np.where(adjacent, z[1:, 0] - z[:-1, 1], 0)
     closed = (gaps > 0) & (gaps <= _ROUNDING * thickness)

@@ -17,8 +17,10 @@ def make_floors(columns: Columns, halves: Halves, walls: Walls) -> Faces:
     (first, first_cells), (second, second_cells) = (_stack(columns, halves, half) for half in range(2))
 
     # Two halves between the same cells stay one face if that is planar.
-    keys = ((cells - VOID) @ [halves.parts.size - VOID, 1] for cells in (first_cells, second_cells))
-    _, one, other = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+    first_keys, second_keys = (
+        (cells - VOID) @ [halves.parts.size - VOID, 1] for cells in (first_cells, second_cells)
+    )
+    _, one, other = np.intersect1d(first_keys, second_keys, assume_unique=True, return_indices=True)
     quads = Ragged.from_rows(np.column_stack([first[one], second[other, 1]]))
     straight = quads.sum(walls.bent.between(quads.values, quads.values[quads.successors()]).counts) == 0
     whole = np.flatnonzero(straight & ~is_warped(walls.points, quads))
