@@ -29,7 +29,7 @@ def block(kind, low=(0, 0, 0), size=1, seed=0):
 
 def apart(*parts, move=None):
     """One mesh of parts that share no point."""
-    parts = [replace(part, point_ids=part.point_ids + 10000 * k) for k, part in enumerate(parts)]
+    parts = [replace(part, point_ids=np.arange(len(part.points)) + (k << 20)) for k, part in enumerate(parts)]
     mesh = join_pieces(parts)
     points = move(mesh.points).astype(float) if move else mesh.points
     return replace(mesh, points=points, cell_ids=np.arange(len(mesh.cells)))

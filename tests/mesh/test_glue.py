@@ -101,6 +101,12 @@ def test_short_coordinates(store, other):
     assert boundary_area(result) == pytest.approx(10, rel=1e-4) and patch_error(result) < 1e-10
 
 
+@pytest.mark.parametrize("gap", [1e-4, -1e-4])
+def test_a_narrow_gap_is_closed_and_told(gap):
+    mesh = glued(apart(block("random:20"), block("random:9", (1 + gap, 0, 0))), 1, volumes=1e-3)
+    assert said(mesh, "moving points by up to 1.0e-04") and patch_error(mesh) < 1e-10
+
+
 def test_many_parts_along_edges_and_at_a_corner():
     corners = np.indices((2, 2, 2)).reshape(3, -1).T
     mesh = glued(apart(*(block(KINDS[k % 5], low, seed=k) for k, low in enumerate(corners))), 12)

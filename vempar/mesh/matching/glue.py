@@ -41,7 +41,7 @@ def glue(mesh: Mesh) -> Mesh:
     surface, plan = gather_surface(mesh), None
     with mesh.comm.agree():
         if matched := overlay(surface, mesh.periods, np.zeros((1, 0), np.int64)):
-            line = f"glued {counted(len(matched.pieces), 'face')} with an area of {matched.areas.sum():.6g}"
+            line = f"glued {counted(len(matched.pieces), 'face')} {matched.summary(surface)}"
             plan = matched.edit, _names(surface, matched), line, _curvature_warnings(surface, matched)
     if (plan := mesh.comm.broadcast(plan)) is None:
         return warned(mesh, "nothing was glued: no outer faces lie against each other in one plane")
@@ -91,7 +91,7 @@ def _still_touching(surface: Surface) -> list[str]:
     measures = measure_faces(sheets.points, sheets.faces)
     slits = np.flatnonzero(find_slits(sheets, measures, find_facing(sheets, measures)) >= 0)
     rays = cast_rays(sheets)
-    parallel = -dot(rays.normals[0].T, rays.normals[1].T) > np.cos(CRACK_ANGLE)
+    parallel = -dot(*surface.normals[rays.sides].swapaxes(1, 2)) > np.cos(CRACK_ANGLE)
     narrow = rays.widths <= CONTACT * surface.thicknesses[rays.sides].min(axis=0)
     lips = np.union1d(slits, rays.sides[:, parallel & narrow])
     if len(lips) == 0:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from vempar.mesh.checks import position
 from vempar.mesh.geometry import measure_faces, norm
 from vempar.mesh.images import IMAGES, image_ids
 from vempar.mesh.matching.edit import Edit
-from vempar.mesh.matching.pairs import Pairs, find_pairs
+from vempar.mesh.matching.pairs import Pairs, concatenate, find_pairs, mismatches
+from vempar.mesh.matching.planes import level
 from vempar.mesh.matching.polygons import Tangled
 from vempar.mesh.matching.surface import Surface
 from vempar.mesh.matching.tiles import Tiles, cut_tiles, weave
@@ -24,7 +25,7 @@ from vempar.runtime.errors import InputError
 _SINGLE = 2.5e-7  # of the extent: four roundings to float32, which scaling or moving a part would hide
 _FINEST = 1e-10  # of the extent: thinner slivers are always snapped away
 _COARSEST = 1e-3  # in cell thicknesses, unless gaps show that the coordinates are worse
-_RETRIES = (1, 1 / 5, 5, 1 / 25, 25, 1 / 125)  # snapping tangles features that are just as large as its reach
+_RETRIES = (1, 1 / 5, 5, 1 / 25, 1 / 625, 25)  # snapping tangles features that are just as large as its reach
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,13 @@ class Overlay:
     pairs: Pairs
     rounding: float
 
-    @property
-    def areas(self) -> Floats:
-        """(pieces,) as flat faces."""
-        return measure_faces(self.edit.positions, self.pieces).areas
+    def summary(self, surface: Surface) -> str:
+        """Such as "with an area of 2, moving points by up to 0.001", given the surface as it was."""
+        edit = self.edit
+        area = measure_faces(edit.positions, self.pieces).areas.sum()
+        moved = norm((edit.positions[np.searchsorted(edit.ids, edit.new_ids)] - surface.points).T).max()
+        far = moved > _FINEST * np.abs(surface.points).max()
+        return f"with an area of {area:.6g}" + f", moving points by up to {moved:.1e}" * bool(far)
 
 
 def overlay(surface: Surface, periods: Floats, shifts: Ints) -> Overlay | None:
@@ -53,7 +57,11 @@ def overlay(surface: Surface, periods: Floats, shifts: Ints) -> Overlay | None:
     if len(surface.loops) == 0:
         return None
     blur = max(rounding(surface.mesh), _SINGLE * float(np.ptp(surface.points, axis=0).max()))
-    surface, pairs = find_pairs(surface, periods, shifts, blur)
+    whole, partial = find_pairs(surface, periods, shifts, blur)
+    if len(partial.hosts):
+        surface, partial, roughness = level(surface, partial, periods, blur)
+        whole, blur = replace(whole, gaps=mismatches(surface, whole, periods)), max(blur, 2 * roughness)
+    pairs = concatenate([whole, partial], len(periods))
     if len(pairs.hosts) == 0:
         return None
     faces = np.union1d(pairs.hosts, pairs.guests)

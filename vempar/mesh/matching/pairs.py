@@ -10,18 +10,17 @@ from scipy.spatial import cKDTree
 from vempar.mesh.geometry import dot, norm
 from vempar.mesh.matching.surface import Surface, turned
 from vempar.mesh.repair.search import points_in_boxes
-from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
+from vempar.runtime.arrays import Bools, Floats, Ints
 
 CONTACT = 5e-3  # in cell thicknesses: the widest gap that is closed, and that `repair.cracks` calls touching
-_OPPOSITE = 0.99  # the least cosine between one normal and the reverse of the other
+_OPPOSITE = 0.9  # the least cosine between one normal and the reverse of the other: rounding tips slivers
 _GRAZING = 1e-10  # in radii: an overlap that is rounding at most
-_ASKEW = np.sqrt([2.0, 3.0, 7.0])  # a direction in no plane of any grid
 _HOSTS_PER_BATCH = 32768
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """Faces in one plane, with opposite normals, that may overlap.
+    """Faces with opposite normals that may overlap.
 
     Attributes:
         hosts, guests: (n,) faces of a surface.
@@ -38,21 +37,24 @@ class Pairs:
         return Pairs(self.hosts[chosen], self.guests[chosen], self.shifts[chosen], self.gaps[chosen])
 
 
-def find_pairs(surface: Surface, periods: Floats, shifts: Ints, rounding: float) -> tuple[Surface, Pairs]:
-    """The surface with gaps wider than ``rounding`` closed, and its pairs under these shifts (n, periods).
+def find_pairs(surface: Surface, periods: Floats, shifts: Ints, rounding: float) -> tuple[Pairs, Pairs]:
+    """The faces that match corner for corner under these shifts (n, periods), and others that may overlap.
 
-    Faces that match corner for corner are found first, and spared the search for partial overlaps.
+    The first are spared the search for the second, whose gaps are not yet known.
     """
     whole = _whole_pairs(surface, periods, shifts, rounding)
     others = np.setdiff1d(np.arange(len(surface.loops)), np.append(whole.hosts, whole.guests))
-    partial = _partial_pairs(surface, others, periods, shifts)
-    if (partial.gaps > rounding).any():
-        surface = _close_gaps(surface, partial.take(partial.gaps > rounding), periods)
-        whole = replace(whole, gaps=_mismatches(surface, whole, periods))
-        partial = replace(partial, gaps=_gaps(surface, partial, periods))
-    pairs = _concatenate([whole, partial], len(periods))
-    cells = surface.mesh.cell_ids
-    return surface, pairs.take((cells[pairs.hosts] != cells[pairs.guests]) | pairs.shifts.any(axis=1))
+    partial, cells = _partial_pairs(surface, others, periods, shifts), surface.mesh.cell_ids
+    whole, partial = (
+        pairs.take((cells[pairs.hosts] != cells[pairs.guests]) | pairs.shifts.any(axis=1))
+        for pairs in (whole, partial)
+    )
+    return whole, partial
+
+
+def widest_gaps(surface: Surface, pairs: Pairs) -> Floats:
+    """(n,) up to which the faces of each pair touch."""
+    return CONTACT * np.minimum(surface.thicknesses[pairs.hosts], surface.thicknesses[pairs.guests])
 
 
 def within(points: Floats, box: Floats, margin: Floats | float) -> Ints:
@@ -75,14 +77,14 @@ def _whole_pairs(surface: Surface, periods: Floats, shifts: Ints, rounding: floa
         alike = (hosts < guests) & (counts[hosts] == counts[guests])
         alike &= dot(surface.normals[hosts].T, surface.normals[guests].T) < 0
         found.append(_pairs(hosts[alike], guests[alike], shift))
-    pairs = _concatenate(found, len(periods))
-    pairs = replace(pairs, gaps=_mismatches(surface, pairs, periods))
-    pairs = pairs.take(pairs.gaps <= np.minimum(rounding, _widest_gaps(surface, pairs)))
+    pairs = concatenate(found, len(periods))
+    pairs = replace(pairs, gaps=mismatches(surface, pairs, periods))
+    pairs = pairs.take(pairs.gaps <= np.minimum(rounding, widest_gaps(surface, pairs)))
     uses = np.bincount(np.append(pairs.hosts, pairs.guests))
     return pairs.take((uses[pairs.hosts] == 1) & (uses[pairs.guests] == 1))
 
 
-def _mismatches(surface: Surface, pairs: Pairs, periods: Floats) -> Floats:
+def mismatches(surface: Surface, pairs: Pairs, periods: Floats) -> Floats:
     """(n,) the largest distance between corresponding corners, of faces that have equally many."""
     hosts, guests = surface.loops.take(pairs.hosts), turned(surface.loops.take(pairs.guests))
     rows, starts = hosts.rows(), hosts.offsets[:-1]
@@ -124,9 +126,7 @@ def _partial_pairs(surface: Surface, faces: Ints, periods: Floats, shifts: Ints)
                 overlaps = np.minimum(highest, high[one]) - np.maximum(lowest, low[one])
                 keep[keep] = overlaps[:, :2].min(axis=1) > _GRAZING * radii[one]
             found.append(_pairs(faces[hosts[keep]], faces[guests[keep]], shift))
-    pairs = _concatenate(found, len(periods))
-    pairs = replace(pairs, gaps=_gaps(surface, pairs, periods))
-    return pairs.take(pairs.gaps <= _widest_gaps(surface, pairs))
+    return concatenate(found, len(periods))
 
 
 def _extents(surface: Surface, faces: Ints, origins: Floats, frames: Floats) -> tuple[Floats, Floats]:
@@ -137,44 +137,11 @@ def _extents(surface: Surface, faces: Ints, origins: Floats, frames: Floats) -> 
     return np.minimum.reduceat(local, starts), np.maximum.reduceat(local, starts)
 
 
-def _heights(surface: Surface, pairs: Pairs, periods: Floats) -> tuple[Ragged, Floats]:
-    """The guests' loops, and beside them each corner's height over the host."""
-    loops = surface.loops.take(pairs.guests)
-    rows, origins = loops.rows(), surface.measures.means[pairs.hosts] - pairs.shifts @ periods
-    return loops, dot((surface.points[loops.values] - origins[rows]).T, surface.normals[pairs.hosts[rows]].T)
-
-
-def _gaps(surface: Surface, pairs: Pairs, periods: Floats) -> Floats:
-    loops, heights = _heights(surface, pairs, periods)
-    return np.maximum.reduceat(np.abs(heights), loops.offsets[:-1])
-
-
-def _widest_gaps(surface: Surface, pairs: Pairs) -> Floats:
-    return CONTACT * np.minimum(surface.thicknesses[pairs.hosts], surface.thicknesses[pairs.guests])
-
-
-def _close_gaps(surface: Surface, pairs: Pairs, periods: Floats) -> Surface:
-    """Move one side of each plane onto the other, so that a gap does not coarsen the snapping."""
-    swap = surface.normals[pairs.hosts] @ _ASKEW < 0
-    hosts, guests = np.where(swap, [pairs.guests, pairs.hosts], [pairs.hosts, pairs.guests])
-    pairs = Pairs(hosts, guests, np.where(swap[:, None], -pairs.shifts, pairs.shifts), pairs.gaps)
-    for _ in range(3):  # a point lies in up to three planes
-        loops, heights = _heights(surface, pairs, periods)
-        rows = loops.rows()
-        heights[np.abs(heights) > 2 * pairs.gaps[rows]] = 0  # a small face's plane, followed too far
-        order = np.argsort(-np.abs(heights), kind="stable")
-        worst = order[np.unique(loops.values[order], return_index=True)[1]]
-        points = surface.points.copy()
-        points[loops.values[worst]] -= heights[worst, None] * surface.normals[hosts[rows[worst]]]
-        surface = replace(surface, mesh=replace(surface.mesh, points=points))
-    return surface
-
-
 def _pairs(hosts: Ints, guests: Ints, shift: Ints) -> Pairs:
     return Pairs(hosts, guests, np.tile(shift, (len(hosts), 1)), np.zeros(len(hosts)))
 
 
-def _concatenate(parts: list[Pairs], periods: int) -> Pairs:
+def concatenate(parts: list[Pairs], periods: int) -> Pairs:
     none = np.zeros(0, np.int64)
     parts = [_pairs(none, none, np.zeros(periods, np.int64)), *parts]
     columns = zip(*((part.hosts, part.guests, part.shifts, part.gaps) for part in parts), strict=True)

@@ -53,7 +53,7 @@ def make_periodic(mesh: Mesh, axes: Iterable[str | ArrayLike], *, must_face: boo
         if matched:
             _check_shapes(surface, matched)
             pairs = counted(len(matched.pieces), "pair")
-            plan = matched.edit, f"{pairs} of faces with an area of {matched.areas.sum():.6g}"
+            plan = matched.edit, f"{pairs} of faces {matched.summary(surface)}"
     if (plan := mesh.comm.broadcast(plan)) is None:
         mesh, joined = replace(mesh, periods=periods, point_ids=mesh.point_ids * np.int64(IMAGES)), "no faces"
     else:
