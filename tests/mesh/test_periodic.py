@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from formats.samples import unpack_openfoam
 from mesh.matching_checks import KINDS, apart, assert_valid, block, scattered
-from mesh.raw_meshes import TILT, area_of, box, build, tilted, voxels, warned_of
+from mesh.raw_meshes import TILT, area_of, box, build, grid, tilted, voxels, warned_of
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Voronoi
@@ -29,6 +29,7 @@ def periodic(mesh, axes=XYZ, outer=0, **limits):
     """The periodic mesh, whose images are translates and whose outer faces have this area."""
     result = make_periodic(mesh, axes)
     whole = assert_valid(result, mesh, **limits)
+    assert result.warnings == ()
     on_boundary = Topology(result).on_boundary
     assert mesh.comm.sum(float(area_of(result, on_boundary))) == pytest.approx(outer, rel=1e-5, abs=0)
     if len(whole.cells):
@@ -184,6 +185,14 @@ def test_curved_cells_must_agree_on_the_sides():
 def test_refusals(axes, words):
     with pytest.raises(InputError, match=words):
         make_periodic(scattered(build([box(), box((1, 1, 0))])), axes)
+
+
+def test_sides_that_fit_only_in_part_get_a_warning():
+    def dent(points):
+        return points + 0.02 * np.outer((points == 1).all(axis=1), (1, 0, 0))
+
+    mesh = make_periodic(build(grid(2), move=dent), [(1, 0, 0)])
+    assert warned_of(mesh, "periodic sides do not fit at")
 
 
 def test_a_tilted_box_does_not_repeat_along_an_axis():

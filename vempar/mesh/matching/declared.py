@@ -70,7 +70,7 @@ def _translation(mesh: Mesh, one: str, other: str) -> Floats | None:
     (area, facing, centre), (other_area, other_facing, other_centre) = (
         _moments(mesh, n) for n in (one, other)
     )
-    if max(abs(area - other_area), np.linalg.norm(facing + other_facing)) > 100 * _ALIKE * area:
+    if max(abs(area - other_area), float(np.linalg.norm(facing + other_facing))) > 100 * _ALIKE * area:
         return None
     translation = other_centre - centre
     return np.where(np.abs(translation) > _ALIKE * np.sqrt(area), translation, 0)

@@ -13,7 +13,7 @@ from vempar.mesh.repair.search import points_in_boxes
 from vempar.runtime.arrays import Bools, Floats, Ints
 
 CONTACT = 5e-3  # in cell thicknesses: the widest gap that is closed, and that `repair.cracks` calls touching
-_OPPOSITE = 0.9  # the least cosine between one normal and the reverse of the other: rounding tips slivers
+OPPOSITE = 0.9  # the least cosine between one normal and the reverse of the other: rounding tips slivers
 _GRAZING = 1e-10  # in radii: an overlap that is rounding at most
 _HOSTS_PER_BATCH = 32768
 
@@ -105,13 +105,13 @@ def _partial_pairs(surface: Surface, faces: Ints, periods: Floats, shifts: Ints)
     axes[:, :3, :3], axes[:, 3, 3:] = frames, frames[:, 2]
     depths = CONTACT * surface.thicknesses[faces]
     widths = np.maximum(-low, high)[:, :2] + radii[:, None]
-    reaches = np.column_stack([widths, depths, np.full(len(faces), scale * (1 - _OPPOSITE))])
+    reaches = np.column_stack([widths, depths, np.full(len(faces), scale * (1 - OPPOSITE))])
     centres, ranks = np.hstack([means, -scale * frames[:, 2]]), np.argsort(np.argsort(radii, kind="stable"))
     for shift in shifts:
         moved = means + shift @ periods
         near = within(moved, box, radii + depths)
         samples = np.hstack([moved[near], scale * frames[near, 2]])
-        seekers = within(means, box_of(moved[near]), 2 * radii + depths)
+        seekers = within(means, box_of(moved[near]), radii * 2.0 + depths)
         for start in range(0, len(seekers), _HOSTS_PER_BATCH):
             some = seekers[start : start + _HOSTS_PER_BATCH]
             hosts, guests = points_in_boxes(samples, centres[some], axes[some], reaches[some], clustered=True)

@@ -8,21 +8,26 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
 
 from vempar.mesh.checks import position
+from vempar.mesh.geometry import dot, norm
 from vempar.mesh.images import IMAGES, MOST_SHIFTS
 from vempar.mesh.matching.curved import find_misfits
 from vempar.mesh.matching.declared import without_answered_lines
 from vempar.mesh.matching.edit import apply_edit
 from vempar.mesh.matching.overlay import Overlay, overlay
+from vempar.mesh.matching.pairs import CONTACT, OPPOSITE, box_of, within
 from vempar.mesh.matching.periods import find_periods
 from vempar.mesh.matching.surface import Surface, gather_surface
 from vempar.mesh.mesh import Mesh
-from vempar.mesh.repair.edit import counted, noted
+from vempar.mesh.repair.edit import counted, name_cells, noted
 from vempar.runtime.arrays import Bools, Floats, Ints
 from vempar.runtime.errors import InputError
 
 _MARGIN = 1e-3  # in periods: far more than rounding, and less than a cell of most meshes
+_NEAR = 0.5  # in radii: faces whose means are closer overlap
+_DEEP = 0.25  # in cell thicknesses: a wider gap is a void
 
 
 def make_periodic(mesh: Mesh, axes: Iterable[str | ArrayLike], *, must_face: bool = True) -> Mesh:
@@ -54,6 +59,8 @@ def make_periodic(mesh: Mesh, axes: Iterable[str | ArrayLike], *, must_face: boo
             _check_shapes(surface, matched)
             pairs = counted(len(matched.pieces), "pair")
             plan = matched.edit, f"{pairs} of faces {matched.summary(surface)}"
+        warnings = _near_misses(surface, matched, shifts @ periods)
+    mesh = replace(mesh, warnings=(*mesh.warnings, *mesh.comm.broadcast(warnings)))
     if (plan := mesh.comm.broadcast(plan)) is None:
         mesh, joined = replace(mesh, periods=periods, point_ids=mesh.point_ids * np.int64(IMAGES)), "no faces"
     else:
@@ -85,6 +92,36 @@ def _check_facing(matched: Overlay | None, periods: Floats) -> None:
             f"the mesh is not periodic under the translation {position(periods[crossed.argmin()])}: "
             "its opposite sides do not face each other anywhere"
         )
+
+
+def _near_misses(surface: Surface, matched: Overlay | None, translations: Floats) -> list[str]:
+    """A warning if faces that were not joined nearly lie on each other, as on wavy sides that differ."""
+    faces = np.arange(len(surface.loops))
+    if matched:
+        faces = np.setdiff1d(faces, np.append(matched.pairs.hosts, matched.pairs.guests))
+    if len(faces) == 0:
+        return []
+    means, radii, normals = (
+        surface.measures.means[faces],
+        surface.measures.radii[faces],
+        surface.normals[faces],
+    )
+    tree, box, missed = cKDTree(means, balanced_tree=False), box_of(means), np.zeros(len(faces), bool)
+    for translation in translations:
+        near = within(means + translation, box, radii)
+        others = tree.query(means[near] + translation)[1]
+        steps = (means[others] - means[near] - translation).T
+        close = norm(steps) < _NEAR * np.maximum(radii[near], radii[others])
+        gaps = np.abs(dot(steps, normals[near].T)) / surface.thicknesses[faces[near]]
+        close &= (gaps > CONTACT / 10) & (gaps < _DEEP)  # faces in one plane would have been joined
+        missed[near] |= close & (dot(normals[near].T, normals[others].T) < -OPPOSITE)
+    if not missed.any():
+        return []
+    return [
+        f"the periodic sides do not fit at {counted(missed.sum(), 'face')} or more, as of "
+        f"{name_cells(surface.mesh, faces[missed][:1])}, so no flux crosses there. Sides that are not flat "
+        "must be meshed alike"
+    ]
 
 
 def _check_shapes(surface: Surface, matched: Overlay) -> None:
