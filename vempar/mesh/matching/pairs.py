@@ -103,7 +103,7 @@ def _partial_pairs(surface: Surface, faces: Ints, periods: Floats, shifts: Ints)
     scale = float(np.ptp(box, axis=0).max())
     axes = np.zeros((len(faces), 4, 6))
     axes[:, :3, :3], axes[:, 3, 3:] = frames, frames[:, 2]
-    depths = CONTACT * surface.thicknesses[faces]
+    depths: Floats = CONTACT * surface.thicknesses[faces]
     widths = np.maximum(-low, high)[:, :2] + radii[:, None]
     reaches = np.column_stack([widths, depths, np.full(len(faces), scale * (1 - OPPOSITE))])
     centres, ranks = np.hstack([means, -scale * frames[:, 2]]), np.argsort(np.argsort(radii, kind="stable"))
@@ -111,7 +111,7 @@ def _partial_pairs(surface: Surface, faces: Ints, periods: Floats, shifts: Ints)
         moved = means + shift @ periods
         near = within(moved, box, radii + depths)
         samples = np.hstack([moved[near], scale * frames[near, 2]])
-        seekers = within(means, box_of(moved[near]), radii * 2.0 + depths)
+        seekers = within(means, box_of(moved[near]), np.add(2 * radii, depths))
         for start in range(0, len(seekers), _HOSTS_PER_BATCH):
             some = seekers[start : start + _HOSTS_PER_BATCH]
             hosts, guests = points_in_boxes(samples, centres[some], axes[some], reaches[some], clustered=True)
