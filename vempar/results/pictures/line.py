@@ -15,10 +15,10 @@ from vempar.space.space import VirtualSpace
 
 _STEPS = 1000  # equal ones along the line
 _LEAST_STEPS = 8  # in a cell, where the line crosses few enough
-_HALVINGS = 20  # of a step in which the cell changes, to 1e-9 of the line
+_PARTS, _ROUNDS = 10, 6  # A step in which the cell changes is divided so, and so often: to 1e-9 of the line.
 _DIGITS = 8  # to which such a place is then known
 _GRAZING = 1e-6  # of the line: a cell that holds less of it is only touched
-_MOST_POINTS = 200_000
+_MOST_POINTS = 10**6
 _OUTSIDE = np.iinfo(np.int64).max
 
 
@@ -45,15 +45,13 @@ def trace_line(space: VirtualSpace, ends: Floats) -> tuple[Floats, Ints]:
     ids = _holders(space, ends, shares)
     if (ids == _OUTSIDE).all():
         raise InputError(f"the line from {place(ends[0])} to {place(ends[1])} misses the mesh")
-    for _ in range(_HALVINGS):
+    for _ in range(_ROUNDS):
         changes = np.flatnonzero(ids[1:] != ids[:-1]) + 1
         if not len(changes) or len(ids) > _MOST_POINTS:
             break
-        middles = (shares[changes - 1] + shares[changes]) / 2
-        shares, ids = (
-            np.insert(shares, changes, middles),
-            np.insert(ids, changes, _holders(space, ends, middles)),
-        )
+        between = np.linspace(shares[changes - 1], shares[changes], _PARTS + 1)[1:-1].T.ravel()
+        places = np.repeat(changes, _PARTS - 1)
+        shares, ids = np.insert(shares, places, between), np.insert(ids, places, _holders(space, ends, between))
     changes = np.flatnonzero(ids[1:] != ids[:-1]) + 1
     starts = np.append(0, (shares[changes - 1] + shares[changes]) / 2)
     crossed = np.diff(starts, append=1) > _GRAZING
