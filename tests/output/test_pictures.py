@@ -14,6 +14,8 @@ import vempar
 from vempar import Dirichlet, InputError, Problem
 from vempar.cli import main
 from vempar.mesh.geometry import cell_centroids
+from vempar.mesh.maps import CellMaps
+from vempar.mesh.matching.periodic import make_periodic
 from vempar.mesh.section import cut_mesh
 from vempar.partition import SerialCommunicator
 from vempar.results.pictures import Picture, draw_chart
@@ -200,6 +202,41 @@ def test_ranks_draw_what_one_does(mesh):
     ):
         if view := sample(shared, 80, **options):
             np.testing.assert_allclose(view.values, sample(alone, 80, **options).values, atol=1e-9)
+
+
+def arch():
+    """The unit cube with z raised by x (1 - x), and the function that is 0 on its floor and 1 on its roof."""
+    flat = function("cube:2", "z", 1)
+    mesh, coefficients = flat.space.mesh, np.zeros((1, 3, 10))
+    coefficients[0, 2, [1, 4]] = 1, -1
+    maps = CellMaps(2, np.zeros(len(mesh.cells), int), np.zeros((1, 3)), np.eye(3)[None], coefficients)
+    return vempar.Function(vempar.Space(replace(mesh, maps=maps), 1), flat.dofs)
+
+
+def test_curved_cells_show_their_true_shape():
+    u = arch()
+    cut, top, solid = sample(u, plane="y"), sample(u, plane="z=1.2"), sample(u, view="open", plane="x=0.7")
+    assert cut.screen.bounds == pytest.approx(np.array([[0, 0], [1, 1.25]]), abs=5e-4)
+    assert (area(cut), area(top)) == pytest.approx((1, 0.2**0.5), rel=5e-3)
+    for view, error in (cut, 1e-9), (top, 1e-9), (solid, 5e-4):
+        (x, y, z), values = places(view)
+        assert np.abs(values - (z - x * (1 - x))).max() < error
+    roof = (values > 1 - 1e-9) & (y > 0.01) & (x < 0.69)
+    normals = solid.screen.axes.T @ solid.normals[:, np.isfinite(solid.values)][:, roof]
+    assert roof.sum() > 1000 and np.abs(normals[0] / normals[2] - (2 * x[roof] - 1)).max() < 1e-3
+
+    line = sample(u, line="0,0.3,1.16:1,0.3,1.16", field="flux")
+    x, inside = line.points[:, 0], np.isfinite(line.values)
+    assert x[inside][[0, -1]] == pytest.approx([0.2, 0.8], abs=1e-6)
+    assert line.values[inside] == pytest.approx(np.hypot(1, 1 - 2 * x[inside]))
+
+
+@pytest.mark.mpi
+def test_periodic_sides_are_seen():
+    u = function(make_periodic(vempar.load_mesh("cube:3"), "xyz"), "1", 1)
+    solid, cut = sample(u, view="3d", eye="1,2,2"), sample(u)
+    if solid:
+        assert (area(solid), length(cut.rim)) == pytest.approx((5 / 3, 4), rel=5e-3)
 
 
 def test_a_line_has_gaps_and_jumps_where_the_mesh_has(tmp_path):

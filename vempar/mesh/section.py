@@ -155,7 +155,7 @@ def cut_at(mesh: Mesh, plane: Plane, tolerance: float) -> Section:
     spokes = (true - true[firsts[numbers], :1]) @ plane.axes.T
     areas = np.bincount(numbers, spokes[:, 0, 0] * spokes[:, 1, 1] - spokes[:, 0, 1] * spokes[:, 1, 0])
     kept = (np.abs(areas) > 1e-12 * np.bincount(numbers, (spokes**2).sum(axis=(1, 2))))[numbers]
-    return Section(plane, *(each[kept] for each in (true, flat, vertices, cells, faces, keys)))
+    return Section(plane, true[kept], flat[kept], vertices[kept], cells[kept], faces[kept], keys[kept])
 
 
 def _rough_shapes(mesh: Mesh) -> Facets:

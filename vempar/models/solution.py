@@ -124,7 +124,7 @@ class Solution:
         if picture.shows("estimate"):
             self.estimate()
         arrays: dict[str, Any] = {"estimate": self.cell_estimates}
-        return draw_picture(self.function, picture, self.problem and self.problem.diffusion, arrays)
+        return draw_picture(self.function, picture, self.problem.diffusion if self.problem else None, arrays)
 
     def to_pyvista(self) -> Any:
         """As `Function.to_pyvista`, with each cell's error and estimate."""

@@ -6,7 +6,7 @@ import csv
 from collections.abc import Mapping, Sequence
 from itertools import cycle, product
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _MOST_MARKED = 40  # points in a series that still get a marker each
 _MOST_INSIDE = 4  # series whose legend still stands inside the axes
+_BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 
 
 def check_chart(path: str | Path, comm: Communicator) -> None:
@@ -106,13 +107,12 @@ def _plot(axes: Axes, x: Floats, series: Mapping[str, Floats], ylabel: str) -> N
         for values, (style, colour) in zip(series.values(), cycle(product(("-", "--", ":"), COLOURS)))
     ]
     if list(series) not in ([], [ylabel]):
-        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(lines) > _MOST_INSIDE else {}
         # Named afterwards, since Matplotlib leaves out a name that starts with an underscore.
-        legend = axes.legend(lines, ["series"] * len(lines), **beside)
+        legend = axes.legend(lines, ["series"] * len(lines), **(_BESIDE if len(lines) > _MOST_INSIDE else {}))
         for text, name in zip(legend.get_texts(), series, strict=True):
             text.set_text(literal(name))
-    if np.isfinite(x).any():  # A gap at either end is part of the chart.
-        axes.update_datalim([(np.nanmin(x), 0), (np.nanmax(x), 0)], updatey=False)
+    # A gap at either end is part of the chart.
+    axes.update_datalim(np.column_stack([x, np.zeros_like(x)]), updatey=False)
 
 
 def _scale(axes: Axes, log_x: bool, log_y: bool) -> None:

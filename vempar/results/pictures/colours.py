@@ -72,7 +72,7 @@ class Scale:
         return cls(norm, colours, ticks, np.linspace(low, high, _BANDS + 1)[1:-1])
 
     def clipped(self, values: Floats) -> Floats:
-        return values.clip(self.norm.vmin, self.norm.vmax)
+        return values.clip(min(self.ticks), max(self.ticks))
 
     def crowded(self, values: Floats) -> Bools:
         """The pixels (rows, columns) at which contours would lie so close as to hide the colours."""

@@ -24,8 +24,8 @@ from vempar.runtime.arrays import Floats
 _CORNER, _SIDE = 0.1, 0.8  # of the figure: where the image starts, and its longer side
 _SHORTEST_BAR = 0.4
 _WIDE = 1.8  # the aspect from which the bar lies under the image
-_FADING = (4, 20)  # widths of a cell, in pixels, between which its outline appears
-_OUTLINE_WEIGHT, _OUTLINE_OPACITY, _RIM_WEIGHT = 0.35, 0.6, 1.5
+_FADING = (7, 24)  # widths of a cell, in pixels, between which its outline appears
+_OUTLINE_WEIGHT, _RIM_WEIGHT = 0.35, 1.5
 _BORDER_WEIGHTS, _MOST_INK = (0.25, 1.1), 0.04  # borders grow thinner, lest they cover more of the cut
 _CONTOURS: dict[str, Any] = {"colors": "white", "linewidths": 0.45, "alpha": 0.55, "linestyles": "solid"}
 _ARROW = 0.055  # of the figure
@@ -50,13 +50,13 @@ def lay_out_cut(figure: Figure, cut: Cut, field: Field, picture: Picture) -> Non
     for lines, width, order in (cut.rim, _RIM_WEIGHT, -1), (cut.borders, weight, 3):
         style: dict[str, Any] = {"capstyle": "round", "zorder": order, "clip_on": picture.zoom is not None}
         axes.add_collection(LineCollection(list(lines), colors=INK, linewidths=width, **style))
-    inks = to_rgba_array(INK, _OUTLINE_OPACITY * np.interp(cut.widths, _FADING, (0, 1)))
+    inks = to_rgba_array(INK, _outline_opacity(field) * np.interp(cut.widths, _FADING, (0, 1)))
     axes.add_collection(LineCollection(list(cut.outlines), colors=inks, linewidths=_OUTLINE_WEIGHT))
 
     across, up = map(linear_form, cut.plane.axes)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel=across, ylabel=up)
-    stretched = "" if np.isclose(*cut.screen.steps, rtol=0.02, atol=0) else ", not to scale"
-    axes.set_title(f"{literal(field.label)} on {cut.plane}   ({degrees_of(field)}{stretched})")
+    stretched = "" if cut.screen.steps.max() < 1.02 * cut.screen.steps.min() else ", not to scale"
+    axes.set_title(f"{literal(field.label)} on {cut.plane}   ({_degrees(field)}{stretched})")
     axes.spines[:].set_visible(False)
     axes.locator_params(axis="x", nbins=max(1, round(6 * cut.screen.shape[1] / max(cut.screen.shape))))
 
@@ -64,16 +64,23 @@ def lay_out_cut(figure: Figure, cut: Cut, field: Field, picture: Picture) -> Non
 def lay_out_solid(figure: Figure, solid: Solid, field: Field, picture: Picture) -> None:
     scale = Scale.over(solid.values, solid.limits, log=picture.log, classes=field.table is not None)
     axes = _add_axes(figure, solid.screen, scale, field.label, 0.045)
-    image = shade(solid, scale, contours=field.name == "u", outlines=picture.outlines)
+    image = shade(
+        solid, scale, contours=field.name == "u", outlines=picture.outlines * _outline_opacity(field)
+    )
     axes.imshow(np.rint(255 * image).astype(np.uint8), origin="lower", aspect="auto")
     where = "on the surface" if solid.plane is None else f"cut open at {solid.plane}"
     zoom = "" if picture.zoom is None else f", {literal(picture.zoom)}"
-    axes.set_title(f"{literal(field.label)} {where}   ({degrees_of(field)}{zoom})")
+    axes.set_title(f"{literal(field.label)} {where}   ({_degrees(field)}{zoom})")
     axes.set_axis_off()
     _add_triad(figure, solid.screen.axes)
 
 
-def degrees_of(field: Field) -> str:
+def _outline_opacity(field: Field) -> float:
+    """Full where the cells themselves are the subject."""
+    return 0.5 if field.table is None else 1.0
+
+
+def _degrees(field: Field) -> str:
     degrees = field.u.space.degrees
     return f"degrees {degrees.lowest} to {degrees.highest}" if degrees.mixed else f"degree {degrees.highest}"
 
@@ -97,4 +104,5 @@ def _add_triad(figure: Figure, directions: Floats) -> None:
     for name, tip in zip("xyz", directions[:2].T, strict=True):
         if (length := np.linalg.norm(tip)) > 0.2:
             axes.arrow(0, 0, *tip, head_width=0.11, length_includes_head=True, color="0.35", linewidth=0.7)
-            axes.text(*tip * (1 + 0.25 / length), name, ha="center", va="center", fontsize=9)
+            across, up = tip * (1 + 0.25 / length)
+            axes.text(across, up, name, ha="center", va="center", fontsize=9)

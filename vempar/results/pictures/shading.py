@@ -16,15 +16,15 @@ _AMBIENT, _DIFFUSE = 0.66, 0.38
 _CREASE = np.cos(np.radians(28))  # between normals
 _STEP = 1.5  # pixels by which a neighbour is off the tangent plane, where one surface passes before another
 _NO_VALUE = 0.8  # the grey of a cell whose array has none
-_CONTOUR_OPACITY, _OUTLINE_OPACITY = 0.5, 0.42
+_CONTOUR_OPACITY = 0.5
 _FADING = (7, 28)  # widths of a cell, in pixels, between which its outline appears
 _MOST_INK = 0.1  # the share of the body that feature lines may cover before they are paled
 # Each pixel but the last with its neighbour: above, and to the right.
 _PAIRS = ((np.s_[..., :-1, :], np.s_[..., 1:, :]), (np.s_[..., :-1], np.s_[..., 1:]))
 
 
-def shade(solid: Solid, scale: Scale, *, contours: bool, outlines: bool) -> Floats:
-    """(rows, columns, 3) red, green and blue, on white."""
+def shade(solid: Solid, scale: Scale, *, contours: bool, outlines: float) -> Floats:
+    """(rows, columns, 3) red, green and blue, on white. ``outlines`` is the opacity of the cells'."""
     body, known = solid.materials > 0, np.isfinite(solid.values)
     shares = np.zeros(body.shape, np.float32)
     shares[known] = scale.norm(scale.clipped(solid.values[known]))
@@ -40,7 +40,7 @@ def shade(solid: Solid, scale: Scale, *, contours: bool, outlines: bool) -> Floa
         _paint(image, _changes(bands) & body & ~scale.crowded(solid.values), "white", _CONTOUR_OPACITY)
     if outlines:
         lines = _changes(solid.cells) & body
-        _paint(image, lines, INK, _OUTLINE_OPACITY * np.interp(_widths(solid.cells, lines), _FADING, (0, 1)))
+        _paint(image, lines, INK, outlines * np.interp(_widths(solid.cells, lines), _FADING, (0, 1)))
     _paint(image, features, INK, min(0.9, _MOST_INK * body.sum() / features.sum(initial=1)))
     return image
 

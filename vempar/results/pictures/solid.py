@@ -26,6 +26,7 @@ _PIXELS = 1400  # along the longer side: more than are shown, which smooths the 
 _EYE = unit(np.array([0.9, -1.5, 1.0]))  # along no diagonal, so that edges do not hide one another
 _GLANCING = 0.35  # the default eye turns towards a cut that it would see at a smaller sine
 _MARGIN = 0.004  # of the window, for the line round the body
+_ON_PLANE = 1e-6  # of the body
 _SLACK = 3  # pixels by which a vertex may lie behind the surface, and still count as seen
 
 
@@ -83,7 +84,7 @@ def sample_solid(field: Field, picture: Picture, pixels: int = _PIXELS) -> Solid
     if plane is not None:
         away = -np.sign(plane.coefficients @ axes[2])  # What stays is above this plane.
         section = cut_at(mesh, Plane(away * plane.coefficients, away * plane.level), tolerance)
-        corners = corners.opened(section)
+        corners = corners.opened(section, _ON_PLANE * (box[1] - box[0]).max())
     screen = _screen(axes, corners.true, None if picture.zoom is None else box, mesh, pixels)
 
     materials = field.materials()
@@ -110,7 +111,7 @@ def sample_solid(field: Field, picture: Picture, pixels: int = _PIXELS) -> Solid
         winners = winners.reshape(screen.shape)
         values, normals, ids, materials = (
             np.where(winners < 0, blank, layer.T.take(winners, axis=-1))
-            for layer, blank in zip(layers, (np.nan, np.float32(0), -1, 0), strict=True)
+            for layer, blank in zip(layers, (np.nan, 0, -1, 0), strict=True)
         )
         limits = extremes(limits[_in_sight(seen, nearest, screen)].T)
         return Solid(plane, screen, nearest.reshape(screen.shape), values, normals, ids, materials, limits)
@@ -133,9 +134,10 @@ class _Corners:
         on_cut = np.zeros(len(cells), bool)
         return cls(surface.true[points], surface.flat[points], cells, surface.vertices[points], on_cut)
 
-    def opened(self, section: Section) -> _Corners:
-        """Without those below the plane, and with those of the cut."""
-        kept = self.true @ section.plane.coefficients > section.plane.level
+    def opened(self, section: Section, rounding: float) -> _Corners:
+        """Without those below or on the plane, and with those of the cut."""
+        plane = section.plane
+        kept = self.true @ plane.coefficients - plane.level > rounding * np.linalg.norm(plane.coefficients)
         on_cut = np.ones(len(section.cells), bool)
         added = section.true[:, 0], section.flat[:, 0], section.cells, section.vertices[:, 0], on_cut
         pairs = zip(vars(self).values(), added, strict=True)
@@ -170,7 +172,7 @@ def _nearest(
     mesh: Mesh, surface: Facets, section: Section | None, screen: Screen
 ) -> tuple[Floats, Ints, Floats, Floats]:
     """All pixels' depths. For the covered ones in order: the cells, flat points and normals (3, n)."""
-    depths, triangles = nearest_triangles(surface, screen, section and section.plane)
+    depths, triangles = nearest_triangles(surface, screen, section.plane if section else None)
     cells, details = np.zeros(len(depths), np.int64), np.empty((6, len(depths)))
     if section is not None:  # All that is left lies behind the cut.
         pixels, on_cut, cut_cells, points = covered_by(section, screen, mesh)
