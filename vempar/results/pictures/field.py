@@ -116,7 +116,10 @@ def check_field(given: str | ArrayLike, mesh: Mesh, others: Collection[str]) -> 
             return
         if isinstance(given, str) and given not in mesh.cell_data:
             raise InputError(unknown("field", given, [*_BUILT_IN, *others, *mesh.cell_data]))
-        array = np.asarray(mesh.cell_data[given] if isinstance(given, str) else given)
+        try:
+            array = np.asarray(mesh.cell_data[given] if isinstance(given, str) else given)
+        except ValueError:
+            raise InputError(f"the field {quote(given)} is neither a name nor an array") from None
         if array.shape not in ((len(mesh.cells),), (len(mesh.cells), 1)) or array.dtype.kind not in "biuf":
             raise InputError(
                 f"the field {quote(given)} must have one number for each of the rank's {len(mesh.cells)} "

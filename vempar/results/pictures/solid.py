@@ -101,9 +101,7 @@ def sample_solid(field: Field, picture: Picture, pixels: int = _PIXELS) -> Solid
             return None
         covered, depths, *layers, seen, limits = map(np.concatenate, zip(*parts, strict=True))
         if not len(covered):
-            raise InputError(
-                f"nothing of the mesh is seen{f' in the zoom {picture.zoom}' * bool(picture.zoom)}"
-            )
+            raise InputError("no part of the mesh fills a pixel in this view: choose another eye or zoom")
         nearest, winners = np.full(np.prod(screen.shape), -np.inf), np.full(np.prod(screen.shape), -1)
         np.maximum.at(nearest, covered, depths)
         front = np.flatnonzero(depths == nearest[covered])
