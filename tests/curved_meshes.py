@@ -70,12 +70,26 @@ def largest_step(mesh):
     return np.abs(one - other).max()
 
 
-def mapped_shell(shape, order, counts, radii=(1, 2)):
-    """The `SECTOR` about the z axis, with `counts` cubes along each side. All cells are curved smoothly."""
+def mapped_shell(shape, order, counts, radii=(1, 2), straight_inside=False):
+    """The `SECTOR` about the z axis, with `counts` cubes along each side, and nodes placed smoothly.
+
+    With `straight_inside`, for hexahedra, only the layers at the spheres are curved, as a mesher leaves them.
+    """
+    counts = np.broadcast_to(counts, 3)
+
+    def on_sphere(grid):
+        rays = np.column_stack([np.tan(np.pi / 2 * (grid - 0.5)), np.ones(len(grid))])
+        return rays / np.linalg.norm(rays, axis=1)[:, None]
 
     def place(grid):
-        rays = np.column_stack([np.tan(np.pi / 2 * (grid[:, :2] - 0.5)), np.ones(len(grid))])
-        return rays * (np.interp(grid[:, 2], [0, 1], radii) / np.linalg.norm(rays, axis=1))[:, None]
+        across, z = grid[:, :2], grid[:, 2:]
+        if not straight_inside:
+            return on_sphere(across) * np.interp(z, [0, 1], radii)
+        cubes = np.minimum(np.floor(across * counts[:2]), counts[:2] - 1)
+        weights = corner_functions("hexahedron", np.column_stack([across * counts[:2] - cubes, 0 * z]))
+        flat = sum(weights[:, [k]] * on_sphere((cubes + _CUBE[k, :2]) / counts[:2]) for k in range(4))
+        fades = np.maximum(1 - counts[2] * np.hstack([z, 1 - z]), 0) @ radii
+        return flat * np.interp(z, [0, 1], radii) + fades[:, None] * (on_sphere(across) - flat)
 
     raw = mapped_cube(place, shape, order, counts)
     sides = np.concatenate([raw.boundaries[name] for name in ("x0", "x1", "y0", "y1")])
@@ -108,7 +122,8 @@ def gmsh_model(path, order, size=1.0, **options):
 def gmsh_shell(path, shape, order, size, **options):
     """Gmsh's file of an `OCTANT` in tetrahedra, or of a `SECTOR` in hexahedra or prisms.
 
-    Only the cells at the spheres are curved. Gmsh aborts on prisms above order 2.
+    Only the cells at the spheres are curved. Gmsh aborts on prisms above order 2. On the sector it puts the
+    nodes of faces too unevenly for rates above 2, for which there is `mapped_shell`.
     """
     with gmsh_model(path, order, size, **options) as gmsh:
         model = gmsh.model

@@ -50,7 +50,8 @@ def checking_edge_nodes():
         yield shapes
     for elements, shape, nodes, ends in added:
         middles = elements.points[nodes[:, ends.max() + 1 :][:, : len(ends)]]
-        assert middles == pytest.approx(elements.points[nodes[:, ends]].mean(axis=2), abs=1e-5), shape
+        expected = elements.points[nodes[:, ends[: middles.shape[1]]]].mean(axis=2)
+        assert middles == pytest.approx(expected, abs=1e-5), shape
         shapes.add(shape)
 
 

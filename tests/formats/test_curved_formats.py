@@ -105,6 +105,7 @@ def vtk_cell(name, count, orders=None, move=lambda x: bulge(x, 2)):
         ("LagrangeTetra", 15, None, 1 / 6 + 0.2 / 24),
         ("LagrangeTetra", 84, None, 1 / 6 + 0.2 / 24),
         ("QuadraticPyramid", 13, None, 1 / 3 + 0.2 / 8),
+        ("TriQuadraticPyramid", 19, None, 1 / 6 + 0.2 / 12),
         ("QuadraticWedge", 15, None, 1 / 2 + 0.2 / 6),
         ("BiQuadraticQuadraticWedge", 18, None, 1 / 2 + 0.2 / 6),
         ("QuadraticLinearWedge", 12, None, 1 / 2 + 0.2 / 6),

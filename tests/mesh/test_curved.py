@@ -90,23 +90,17 @@ def test_an_interface_keeps_its_shape(tmp_path):
 
 
 def test_maps_stay_smooth_where_only_the_boundary_is_curved():
-    """With the hexahedra's own maps, the worst error of quadratics would fall as h², and not as h³."""
+    """With the hexahedra's own maps, quadratics would come within h² of them, and not within h³."""
     errors = []
-    for n in (3, 6):
-
-        def place(x, n=n):
-            cell = np.minimum(np.floor(n * x[:, 0]), n - 1)
-            chord = (2 * cell + 1) * x[:, 0] / n - cell * (cell + 1) / n**2
-            bend = (x[:, 0] ** 2 - chord) * np.maximum(n * x[:, 2] - (n - 1), 0)
-            return x + np.outer(0.3 * (chord * x[:, 2] + bend), [0, 0, 1])
-
-        mesh = mapped_cube(place, "hexahedron", 2, n).build()
+    for n in (4, 8):
+        mesh = mapped_shell("hexahedron", 2, n, straight_inside=True)
         corners, cells = curved_cones(mesh)
         weights, _ = simplex_rule(4, 6)
-        heights = mesh.positions(cells, corners @ weights)[2]
-        basis = monomials.vandermonde(weights[1:], 2).T
-        errors.append(np.abs(basis @ np.linalg.lstsq(basis, heights.T, rcond=None)[0] - heights.T).max())
-    assert errors[1] <= errors[0] / 7 + 1e-14
+        places = mesh.positions(cells, corners @ weights).reshape(-1, weights.shape[1])
+        basis = monomials.vandermonde(weights[1:], 2)
+        errors.append(np.abs(places @ np.linalg.pinv(basis) @ basis - places).max())
+    print(errors)
+    assert np.log2(errors[0] / errors[1]) > 2.5
 
 
 def test_a_thin_shell_does_not_fold():

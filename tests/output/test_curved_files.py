@@ -20,6 +20,7 @@ from vempar.formats.write import write_mesh, write_parts
 from vempar.mesh.curved.measures import true_volumes
 from vempar.mesh.describe import describe_mesh
 from vempar.mesh.distribute import distribute, gather_mesh, on_communicator
+from vempar.mesh.refine import refine
 from vempar.partition import communicator
 from vempar.runtime.arrays import Ragged
 from vempar.runtime.errors import InputError
@@ -71,6 +72,14 @@ def test_pieces_on_any_number_of_ranks(mesh, tmp_path):
     assert report["bounding_box"][1] == pytest.approx([1, 1, 1.05]) and list(read.marks) == list(MARKS)
     if comm.rank == 0:
         assert_same(whole, mesh)
+
+
+def test_refined_cells_keep_their_maps(mesh, tmp_path):
+    fine = refine(mesh, mesh.source_ids == 1)
+    write_mesh(fine, tmp_path / "a.vtu")
+    read = load_mesh(read_with_vtk(tmp_path / "a.vtu").grid)
+    assert true_volumes(read).sum() == pytest.approx(VOLUME, abs=1e-13) and not read.warnings
+    assert read.maps.curved.sum() == fine.maps.curved.sum() > mesh.maps.curved.sum()
 
 
 def test_a_format_without_curved_cells_warns(mesh, tmp_path):

@@ -80,7 +80,7 @@ def _shared_parts(mesh: Mesh, points: Ints, straight: Ints) -> list[tuple[slice,
     loops = mesh.faces.take(np.unique(mesh.cells.take(straight).values))
     edges = np.column_stack([loops.values, loops.values[loops.successors()]])
     triangles = loops.take(np.flatnonzero(loops.counts == 3)).values.reshape(-1, 3)
-    shared = []
+    shared: list[tuple[slice, Ints, Bools]] = []
     for parts, theirs in ((EDGE_PARTS, edges), (FACE_PARTS, triangles)):
         ours = points[:, PARTS[parts]].reshape(-1, theirs.shape[1])
         _, labels = group_rows(np.sort(np.vstack([ours, theirs[touched[theirs].all(axis=1)]]), axis=1))

@@ -27,7 +27,7 @@ _EDGES = {
     "wedge": "01 12 20 34 45 53 03 14 25",
     "hexahedron": "01 12 23 30 45 56 67 74 04 15 26 37",
 }
-EDGES = {shape: [[int(a), int(b)] for a, b in edges.split()] for shape, edges in _EDGES.items()}
+EDGES = {shape: [list(map(int, edge)) for edge in edges.split()] for shape, edges in _EDGES.items()}
 _ON = 1e-9  # a corner's function is zero below this
 
 
@@ -85,7 +85,7 @@ def shape_functions(shape: str, nodes: Floats) -> tuple[Callable[[Floats], Float
     if len(powers) == len(nodes):
         return lambda points: _complete(shape, powers, points), degree
     supports = [np.flatnonzero(row > _ON) for row in corner_functions(shape, nodes)]
-    centres = [support for support in supports if len(support) > 2]
+    centres: list[Ints] = [support for support in supports if len(support) > 2]
     if centres:
         degree = max(degree, 4)
     elif shape != "tetra":
