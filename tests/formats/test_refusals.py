@@ -43,7 +43,7 @@ POINTS = "constant/polyMesh/points"
         ("openfoam", "constant/polyMesh/boundary", "nFaces 1;", "nFaces 9000000000;", "patch inlet"),
         ("json", "mesh.json", '"cells"', '"elements"', '"cells" is missing'),
         ("json", "mesh.json", "[3, 2, 1, 0]", '[3, 2, "1", 0]', "only numbers"),
-        ("json", "mesh.json", '{"points"', '{"version": 2, "points"', "version 2 is unknown"),
+        ("json", "mesh.json", '{"points"', '{"version": 3, "points"', "version 3 is unknown"),
     ],
 )
 def test_the_cause_is_named_and_nothing_is_allocated(name, file, old, new, message, tmp_path):

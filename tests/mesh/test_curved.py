@@ -99,7 +99,6 @@ def test_maps_stay_smooth_where_only_the_boundary_is_curved():
         places = mesh.positions(cells, corners @ weights).reshape(-1, weights.shape[1])
         basis = monomials.vandermonde(weights[1:], 2)
         errors.append(np.abs(places @ np.linalg.pinv(basis) @ basis - places).max())
-    print(errors)
     assert np.log2(errors[0] / errors[1]) > 2.5
 
 

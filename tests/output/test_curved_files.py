@@ -75,7 +75,7 @@ def test_pieces_on_any_number_of_ranks(mesh, tmp_path):
 
 
 def test_refined_cells_keep_their_maps(mesh, tmp_path):
-    fine = refine(mesh, mesh.source_ids == 1)
+    fine, _ = refine(mesh, np.flatnonzero(mesh.source_ids == 1))
     write_mesh(fine, tmp_path / "a.vtu")
     read = load_mesh(read_with_vtk(tmp_path / "a.vtu").grid)
     assert true_volumes(read).sum() == pytest.approx(VOLUME, abs=1e-13) and not read.warnings

@@ -42,9 +42,9 @@ def map_table(maps: CellMaps) -> Floats:
 
 def maps_from_table(degree: Any, rows: Ints, table: Floats) -> CellMaps:
     """The inverse of `map_table`, for numbers from a file."""
-    if not (isinstance(degree, int) and 1 <= degree <= _MOST_DEGREE):
+    if degree not in range(1, _MOST_DEGREE + 1):
         raise InputError(f"the maps of the curved cells have the degree {degree!r}, not 1 to {_MOST_DEGREE}")
-    count = monomials.dimension(3, degree)
+    count = monomials.dimension(3, degree := int(degree))
     table = _rows_of(table, 12 + 3 * count, "the maps of the curved cells").astype(float)
     if ((rows < STRAIGHT) | (rows >= len(table))).any():
         raise InputError(f"a curved cell has a map beyond the {len(table)} that the file holds")
