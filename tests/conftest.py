@@ -27,3 +27,11 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("needs the folder ../shared")
     return SHARED
+
+
+@pytest.fixture(scope="session", params=["serial", pytest.param("world", marks=pytest.mark.mpi)])
+def comm(request):
+    """The same test runs in one process, and on all ranks under mpiexec."""
+    from vempar.partition import SerialCommunicator, communicator
+
+    return SerialCommunicator() if request.param == "serial" else communicator()

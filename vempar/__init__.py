@@ -24,11 +24,15 @@ if TYPE_CHECKING:
     from vempar.parts.inspection import cell_matrices as cell_matrices
     from vempar.parts.solver import Solver as Solver
     from vempar.parts.space import Space as Space
+    from vempar.problem import Contact as Contact
     from vempar.problem import Dirichlet as Dirichlet
     from vempar.problem import ExactSolution as ExactSolution
+    from vempar.problem import Floating as Floating
+    from vempar.problem import Inflow as Inflow
     from vempar.problem import Neumann as Neumann
     from vempar.problem import Problem as Problem
     from vempar.problem import Robin as Robin
+    from vempar.problem import Source as Source
     from vempar.runtime.errors import InputError as InputError
     from vempar.runtime.errors import SolverError as SolverError
     from vempar.runtime.errors import VemparError as VemparError
@@ -49,7 +53,17 @@ _EXPORTS = {
     "parts.inspection": ["CellMatrices", "cell_matrices"],
     "parts.solver": ["Solver"],
     "parts.space": ["Space"],
-    "problem": ["Dirichlet", "ExactSolution", "Neumann", "Problem", "Robin"],
+    "problem": [
+        "Contact",
+        "Dirichlet",
+        "ExactSolution",
+        "Floating",
+        "Inflow",
+        "Neumann",
+        "Problem",
+        "Robin",
+        "Source",
+    ],
     "runtime.errors": ["InputError", "SolverError", "VemparError"],
     "runtime.warnings": ["VemparWarning"],
     "space.cell_batch": ["Cells"],

@@ -75,7 +75,11 @@ class Judge:
     def __init__(self, operator: Operator, free: Bools) -> None:
         self._operator, self._free, space = operator, free, operator.space
         strengths = [np.abs(block.matrices.diagonal[:, :1]) for block in operator.cells]
-        self._weakest = space.comm.min(min((float(each.min()) for each in strengths), default=np.inf))
+        contacts = [each.matrices.diagonal[:, 0] for each in operator.faces if each.matrices.of_one is None]
+        links = [*strengths, *(each[each > 0] for each in contacts)]
+        self._weakest = space.comm.min(
+            min((float(each.min(initial=np.inf)) for each in links), default=np.inf)
+        )
         floor, diagonal = np.zeros((2, space.dofs.size))
         for block, strength in zip(operator.cells, strengths, strict=True):
             sizes = np.abs(block.matrices.diagonal)

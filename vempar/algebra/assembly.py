@@ -75,7 +75,7 @@ def _by_products(equations: Equations, blocks: Sequence[Matrices]) -> sparse.csr
 
 def owned_rows(shares: sparse.csr_array, rows: Numbering, columns: Numbering) -> sparse.csr_array:
     """From each rank's share of a matrix, the sums in its own rows, with global columns. Collective."""
-    if rows.comm.size == 1:
+    if rows.comm.size == 1 and not len(rows.copies) + len(columns.copies):
         return shares
 
     def renumbered(part: sparse.csr_array) -> sparse.csr_array:
@@ -84,7 +84,7 @@ def owned_rows(shares: sparse.csr_array, rows: Numbering, columns: Numbering) ->
     own, foreign = renumbered(shares[rows.own]), renumbered(shares[rows.copies]).tocoo()
     numbers = rows.numbers[rows.copies][foreign.row]
     row, column, value = map(rows.route(numbers).send, (numbers, foreign.col.astype(np.int64), foreign.data))
-    own.sort_indices()
+    own.sum_duplicates()  # periodic images have the same column
     index = own.indices.dtype
     return own + sparse.csr_array(
         (value, ((row - rows.start).astype(index), column.astype(index))), own.shape

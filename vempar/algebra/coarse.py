@@ -47,7 +47,9 @@ class CoarseLevel:
     def own_prolongation(self, fine: Equations) -> sparse.csr_array:
         """This rank's own rows of P, with global columns. Not collective."""
         P = self.prolongation[fine.own]
-        return compressed(Ragged(P.indptr, self.equations.numbers[P.indices]), P.data, self.equations.total)
+        P = compressed(Ragged(P.indptr, self.equations.numbers[P.indices]), P.data, self.equations.total)
+        P.sum_duplicates()  # periodic images have the same column
+        return P
 
 
 @dataclass(frozen=True, eq=False)

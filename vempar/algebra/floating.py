@@ -31,15 +31,11 @@ class FloatingBodies:
             [of_points, of_points[topology.edges[:, 0]], of_faces, self.of_cells]
         )
         self._integrals = assemble_load(
-            space,
-            lambda: (
-                (each.dofs, each.test(each.volume[:, None] * np.eye(1, each.C.shape[1])))
-                for each in space.batches
-            ),
+            space, lambda: ((each.dofs, each.test(each.integrals)) for each in space.batches)
         )
         self.volumes, moments = self.totals(self._integrals), np.zeros((3, len(self.of_cells)))
         for batch in space.batches:
-            moments[:, batch.cells] = batch.centroid * batch.volume
+            moments[:, batch.cells] = batch.centroid * batch.integrals[:, 0]
         self.centres = np.array([self.sum_cells(row) for row in moments]).T / self.volumes[:, None]
 
     def sum_cells(self, values: Floats) -> Floats:

@@ -50,26 +50,25 @@ def survey(operator: Operator, fixed: Bools) -> Survey:
 
     Collective.
     """
-    space, (strengths, holds) = operator.space, _conductances(operator)
+    space, (links, strengths, holds) = operator.space, _conductances(operator)
     mesh, topology, comm = space.mesh, space.topology, space.comm
     top = comm.max(float(strengths.max(initial=0)))
-    cell_decades, hold_decades = _decades_below(top, strengths), _decades_below(top, holds)
+    link_decades, hold_decades = _decades_below(top, strengths), _decades_below(top, holds)
     hold_decades[fixed[: len(mesh.points)]] = 0
     point_decades = np.full(len(mesh.points), _NEVER)
-    np.minimum.at(
-        point_decades, topology.cell_points.values, np.repeat(cell_decades, topology.cell_points.counts)
-    )
+    np.minimum.at(point_decades, links.values, np.repeat(link_decades, links.counts))
     point_decades = topology.point_sharing.min(point_decades)
     # A group goes by the lowest key in it, which is that of a vertex of its best conductor.
     stride = comm.max(int(mesh.point_ids.max(initial=0))) + 1
-    keys = point_decades * stride + mesh.point_ids
+    keys = point_decades * stride + topology.point_names
 
-    present = np.bincount(np.append(cell_decades, hold_decades), minlength=_NEVER + 1)[:_NEVER]
+    present = np.bincount(np.append(link_decades, hold_decades), minlength=_NEVER + 1)[:_NEVER]
     steps = np.flatnonzero(comm.sum(present)).tolist()
     members, labels = [np.zeros((2, 0), np.int64)], np.full(len(keys), -1)
     for step, following in zip(steps, [*steps[1:], _NEVER], strict=True):
         if following >= _GAP:
-            labels = topology.lowest_connected(np.where(hold_decades <= step, -1, keys), cell_decades <= step)
+            through = links.take(np.flatnonzero(link_decades <= step))
+            labels = topology.lowest_connected(np.where(hold_decades <= step, -1, keys), through)
             points = np.flatnonzero(
                 (labels >= 0) & (point_decades <= step) & (following - labels // stride >= _GAP)
             )
@@ -122,8 +121,8 @@ class IslandLevels:
         return Z.T @ (sparse.bsr_array((K, np.arange(count), np.arange(count + 1))).tocsr() @ Z)
 
 
-def _conductances(operator: Operator) -> tuple[Floats, Floats]:
-    """That of each cell (cells,), and (points,) that to the ground, by reaction and Robin terms."""
+def _conductances(operator: Operator) -> tuple[Ragged, Floats, Floats]:
+    """The vertices of each cell and contact, the conductance of each, and (points,) that to the ground."""
     space = operator.space
     strengths, holds = np.zeros(len(space.mesh.cells)), np.zeros(len(space.mesh.points))
     for block, batch in zip(operator.cells, space.batches, strict=True):
@@ -133,7 +132,13 @@ def _conductances(operator: Operator) -> tuple[Floats, Floats]:
             np.add.at(
                 holds, block.dofs[:, 0], np.abs(block.matrices.of_one * space.one[block.dofs]).sum(axis=1)
             )
-    return strengths, holds
+    links = [space.topology.cell_points]
+    for block in operator.faces:
+        if block.matrices.of_one is None:
+            vertices = (block.dofs >= 0) & (block.dofs < len(holds))
+            links.append(Ragged.from_counts(vertices.sum(axis=1), block.dofs[vertices]))
+            strengths = np.append(strengths, np.abs(block.matrices.diagonal).max(axis=1))
+    return links[0] if len(links) == 1 else Ragged.concatenate(links), strengths, holds
 
 
 def _decades_below(top: float, values: Floats) -> Ints:

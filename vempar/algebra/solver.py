@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -82,34 +82,30 @@ class ConstrainedSolver:
         return not (self.linear.is_direct or self._islands or self.settings.options.tolerance)
 
     def solve(
-        self, load: Floats, values: Floats, tolerance: float = 0.0, start: Equilibrium | None = None
+        self,
+        load: Floats,
+        values: Floats,
+        tolerance: float = 0.0,
+        start: Equilibrium | None = None,
+        offsets: Floats | float = 0.0,
     ) -> Equilibrium:
         """For a load (size,), and values (size,) that count where dofs are fixed. Raises SolverError.
 
         Args:
             tolerance: a relative residual that is enough, in place of all the digits there are.
             start: a looser solution for the same data, to go on from.
+            offsets: (size,) a function whose periodic images differ as those of u are to.
         """
         with stage("solve"), np.errstate(all="ignore"):
-            values = self._given.lift(values)
             load = self.floating.balanced(load) if self.floating else load
-            scale = self._size_of_solution(load, values)
-            initial = self._judge(Extended(values / scale), load / scale)
-            tolerance = max(tolerance, RELATIVE_TOLERANCE)
-            guess = self._judge(start.u.scaled(1 / scale), load / scale) if start else initial
-            self.linear.iterations = start.iterations if start else 0
-            verdict, warnings = self._accepted(
-                guess, load / scale, tolerance, start.tolerance if start else 1
-            )
-            u = verdict.u.scaled(scale)
+            found = self._solve_held(load, self._given.lift(values, offsets), tolerance, start)
+            u, warnings = found.u, found.warnings
             if self.floating:
                 u, warnings = (
                     u + self.floating.shift_to_zero_mean(u.high),
                     warnings + self.floating.warnings(),
                 )
-            residual = self._condensed_norm(verdict) / (self._condensed_norm(initial) or 1)
-            warnings += self.settings.options.finish(self.space.comm)
-        return Equilibrium(u, self.linear.name, self.linear.iterations, tolerance, residual, warnings)
+            return replace(found, u=u, warnings=warnings + self.settings.options.finish(self.space.comm))
 
     def close(self) -> None:
         """Free the matrix and its factors."""
@@ -119,6 +115,20 @@ class ConstrainedSolver:
         """`close`, unless this rank may have failed alone, and would wait for the others for ever."""
         if self.space.comm.size == 1 or error is None or isinstance(error, VemparError):
             self.close()
+
+    def _solve_held(
+        self, load: Floats, lifted: Floats, tolerance: float, start: Equilibrium | None
+    ) -> Equilibrium:
+        """With floating bodies pinned. The solution is ``lifted`` (size,) plus a sum of free functions."""
+        scale = self._size_of_solution(load, lifted)
+        initial = self._judge(Extended(lifted / scale), load / scale)
+        tolerance = max(tolerance, RELATIVE_TOLERANCE)
+        guess = self._judge(start.u.scaled(1 / scale), load / scale) if start else initial
+        self.linear.iterations = start.iterations if start else 0
+        verdict, warnings = self._accepted(guess, load / scale, tolerance, start.tolerance if start else 1)
+        residual = self._condensed_norm(verdict) / (self._condensed_norm(initial) or 1)
+        u = verdict.u.scaled(scale)
+        return Equilibrium(u, self.linear.name, self.linear.iterations, tolerance, residual, warnings)
 
     def _accepted(
         self, start: Verdict, load: Floats, tolerance: float, reached: float

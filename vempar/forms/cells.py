@@ -2,19 +2,21 @@
 
 A virtual function is known only through its projections onto polynomials: Π∇ in energy, and Π⁰ in L2. Each
 integral is taken of those. That is exact if u or v is a polynomial, and the stabilization covers the rest.
+A curved cell is taken by its flat shape, with coefficients that make up for the difference.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
+from vempar.element import monomials
 from vempar.element.dense import apply, transposed
 from vempar.element.integrals import weighted_gram
 from vempar.element.simplices import Tetrahedra
-from vempar.forms.coefficient import Coefficient, distinct_values
+from vempar.forms.coefficient import Coefficient, distinct_values, flat_density, flat_diffusion
 from vempar.forms.matrices import LocalMatrices
 from vempar.forms.stabilizations import Scales, Stabilization
-from vempar.runtime.arrays import Floats
+from vempar.runtime.arrays import Floats, Ints
 from vempar.space.cell_batch import CellBatch, Cells, Quadrature
 
 
@@ -38,7 +40,7 @@ def diffusion(cells: Cells, K: Coefficient) -> tuple[LocalMatrices, Floats]:
 
     A scalar K that is constant in the cell takes ∇Π∇ for Π⁰∇, as in the paper. Any other would lose order.
     """
-    batch = cells.batch
+    batch, K = cells.batch, flat_diffusion(K, cells.batch.maps, cells.indices)
     if not K.varies and isinstance(cells.elements, Tetrahedra):
         values = distinct_values(K, batch.cells)
         return LocalMatrices(full=cells.elements.stiffness(values)), _mean(values) * batch.diameter
@@ -55,8 +57,9 @@ def diffusion(cells: Cells, K: Coefficient) -> tuple[LocalMatrices, Floats]:
 def reaction(cells: Cells, c: Coefficient) -> tuple[LocalMatrices, Floats]:
     """∫ c Π⁰u Π⁰v, and the size (B,) of its entries."""
     batch, P = cells.batch, cells.batch.l2_projector()
+    c = flat_density(c, batch.maps, batch.cells)
     if c.varies:
-        H = cells.quadrature.gram(c.at(batch.cells, cells.points))
+        H = cells.quadrature.gram(c.at(batch.cells, cells.quadrature.points))
     else:
         H = distinct_values(c, batch.cells)[:, None, None] * batch.gram()
     scale = np.abs(H[:, 0, 0]) / cells.elements.real.sum(axis=1)
@@ -80,10 +83,19 @@ def stabilization(
 
 def source(batch: CellBatch, f: Coefficient, rule_degree: int) -> Floats:
     """(B, n) ∫ f Π⁰v."""
-    if not f.varies:  # all members of q but the first have a mean of zero
-        return batch.test((f.in_cells(batch.cells) * batch.volume)[:, None] * np.eye(1, batch.C.shape[1]))
+    if not f.varies:
+        return batch.test(f.in_cells(batch.cells)[:, None] * batch.integrals)
     rule = Quadrature(batch, rule_degree)
-    return batch.test(rule.moments(f.at(batch.cells, rule.points)))
+    return batch.test(rule.moments(f.at(batch.cells, rule.points) * rule.metric.volume))
+
+
+def point_sources(batch: CellBatch, rows: Ints, points: Floats, strengths: Floats) -> Floats:
+    """(B, n) Σ strength Π⁰v(point), for flat points (3, m) in the cells at these rows (m,) of the batch."""
+    whitening = batch.whitening[rows % len(batch.whitening)]
+    values = monomials.vandermonde(apply(whitening, (points - batch.centroid[:, rows]).T).T, batch.degree)
+    moments = np.zeros((len(batch.cells), len(values)))
+    np.add.at(moments, rows, (strengths * values).T)
+    return batch.test(apply(batch.C, moments))
 
 
 def _mean(K: Floats) -> Floats:
@@ -100,7 +112,7 @@ def _constant_flux(batch: CellBatch, K: Coefficient, E: Floats) -> tuple[Floats,
 def _varying_flux(cells: Cells, K: Coefficient, E: Floats) -> tuple[Floats, Floats]:
     """Likewise, by quadrature."""
     q = cells.quadrature.polynomials(E.shape[2])
-    weighted = K.at(cells.indices, cells.points) * cells.quadrature.weights
+    weighted = K.at(cells.indices, cells.quadrature.points) * cells.quadrature.weights
     if not K.tensor:
         return weighted_gram(q, weighted)[:, None] @ E, weighted.sum(axis=1) / cells.batch.volume
     grams = {(i, j): weighted_gram(q, weighted[i, j]) for i in range(3) for j in range(i + 1)}

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
+
 from vempar.element.dense import apply, transposed
 from vempar.element.integrals import weighted_gram
 from vempar.forms.matrices import LocalMatrices
@@ -16,14 +18,25 @@ FaceData = Callable[[Ints, Floats, Floats], Floats]
 
 def transfer(faces: FaceBatch, a: FaceData, rule_degree: int) -> LocalMatrices:
     """∮ a Π⁰u Π⁰v."""
-    rule, P = faces.rule(rule_degree), faces.elements.l2_projector()
-    H = weighted_gram(
-        rule.q, a(faces.cells, rule.points, faces.normals) * rule.weights * faces.areas[:, None]
-    )
+    H, P = _gram(faces, a, rule_degree), faces.elements.l2_projector()
     return LocalMatrices(full=transposed(P) @ H @ P, of_one=apply(transposed(P), H[:, 0]))
+
+
+def contact(first: FaceBatch, second: FaceBatch, a: FaceData, rule_degree: int) -> LocalMatrices:
+    """∮ a [Π⁰u] [Π⁰v], of the jumps between two sides, on the dofs of the first and then of the second."""
+    jump = np.concatenate([first.elements.l2_projector(), -second.elements.l2_projector()], axis=2)
+    return LocalMatrices(full=transposed(jump) @ _gram(first, a, rule_degree) @ jump)
 
 
 def inflow(faces: FaceBatch, g: FaceData, rule_degree: int) -> Floats:
     """(B, n) ∮ g Π⁰v."""
     rule = faces.rule(rule_degree)
     return faces.test(rule, g(faces.cells, rule.points, faces.normals))
+
+
+def _gram(faces: FaceBatch, a: FaceData, rule_degree: int) -> Floats:
+    """(B, M, M) ∮ a q q'."""
+    rule = faces.rule(rule_degree)
+    return weighted_gram(
+        rule.q, a(faces.cells, rule.points, faces.normals) * rule.weights * faces.areas[:, None]
+    )

@@ -12,6 +12,9 @@ from vempar.mesh.maps import CellMaps
 from vempar.partition import Communicator, SerialCommunicator
 from vempar.runtime.arrays import Floats, Ints, Ragged
 
+# The names of the faces that gluing has joined, and of those laid bare by cells that were left out.
+GLUED, VOID = "glued", "void"
+
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
@@ -43,7 +46,8 @@ class Mesh:
         origins: (cells,) once cells have been cut, the id that each one's ancestor had in the input.
         levels: (cells,) once cells have been refined, how often each was.
         twins: (contacts, 2) the two faces of each contact, the first with its cell behind it. A rank that
-            has the first's cell has both faces, even if the second then belongs to no cell of that rank.
+            has either cell has both faces, so one of them, and its points, may have no cell there.
+        edge_fans: beside ``faces.values``, a number that tells apart edges which have the same two ends.
     """
 
     points: Floats
@@ -65,6 +69,7 @@ class Mesh:
     origins: Ints | None = None
     levels: Ints | None = None
     twins: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))
+    edge_fans: Ints | None = None
 
     @property
     def source_ids(self) -> Ints:
@@ -74,3 +79,7 @@ class Mesh:
     def positions(self, cells: Ints, points: Floats) -> Floats:
         """The true places (3, B, Q) of flat points (3, B, Q) in or on cells (B,)."""
         return points if self.maps is None else self.maps.positions(cells, points)
+
+    def flat_points(self, cells: Ints, places: Floats) -> Floats:
+        """The inverse of `positions`."""
+        return places if self.maps is None else self.maps.inverse(cells, places)

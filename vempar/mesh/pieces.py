@@ -44,6 +44,7 @@ def select_cells(mesh: Mesh, cells: Ints) -> Mesh:
         regions={name: _renumbered(members, new_cell) for name, members in mesh.regions.items()},
         comm=SerialCommunicator(),
         twins=mesh.twins[:0],
+        edge_fans=None,
         **cell_arrays(mesh, cells),
     )
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -10,7 +12,7 @@ from vempar.mesh.images import point_keys, shift_codes
 from vempar.mesh.mesh import Mesh
 from vempar.partition import Sharing
 from vempar.partition.keys import scramble
-from vempar.runtime.arrays import Bools, Ints, Ragged
+from vempar.runtime.arrays import Ints, Ragged
 
 
 def canonical_loops(faces: Ragged) -> tuple[Ragged, Ints]:
@@ -39,7 +41,15 @@ def face_keys(mesh: Mesh, images: bool = True) -> Ints:
         lowest, hashes = mesh.point_ids[firsts] - shifts, mesh.faces.sum(scramble(ids))
     else:
         lowest, hashes = mesh.point_ids[firsts], mesh.faces.sum(scramble(mesh.point_ids)[mesh.faces.values])
+    hashes[mesh.twins[:, 1]] += np.uint64(1)  # a contact of one face has all its points in common
     return np.column_stack([lowest, hashes.view(np.int64)])
+
+
+def face_sides(mesh: Mesh) -> Ints:
+    """(faces, 2) this rank's cell behind each face's normal and that before it, or -1."""
+    sides = np.full((len(mesh.faces), 2), -1, np.int32)
+    sides[mesh.cells.values, (mesh.signs < 0).view(np.int8)] = mesh.cells.rows()
+    return sides
 
 
 def incidence(rows: Ragged, columns: int) -> sparse.csr_array:
@@ -63,19 +73,24 @@ class Topology:
         cell_points, cell_edges, cell_faces: each cell's, in ascending order.
         cell_signs: beside ``cell_faces.values``, +1 where the face's normal points outwards.
         face_cells, face_signs: (faces,) a cell on this rank that has the face, and the face's sign in it.
+            The far side of a contact gets the cell of its twin.
+        point_names: (points,) their global ids, but the same for periodic images.
         on_boundary: (faces,) whether the face has one cell only, over all ranks and images.
         point_sharing, edge_sharing, face_sharing: among the ranks, and among the images in a periodic mesh.
     """
 
     def __init__(self, mesh: Mesh) -> None:
-        self._comm = mesh.comm
+        self._mesh = mesh
         point_count, face_count = len(mesh.points), len(mesh.faces)
         tails = mesh.faces.values.astype(np.int64, copy=False)
         heads = tails[mesh.faces.successors()]
         codes = np.minimum(tails, heads) * point_count + np.maximum(tails, heads)
         del heads
-        codes, edge_of_corner = np.unique(codes, return_inverse=True)
-        self.edges = np.column_stack(np.divmod(codes, max(point_count, 1)))
+        most = 1 if mesh.edge_fans is None else mesh.comm.max(int(mesh.edge_fans.max(initial=0))) + 1
+        codes, edge_of_corner = np.unique(
+            codes if most == 1 else codes * most + mesh.edge_fans, return_inverse=True
+        )
+        self.edges = np.column_stack(np.divmod(codes // most, max(point_count, 1)))
         self.face_edges = mesh.faces.with_values(edge_of_corner)
 
         cells = incidence(mesh.cells, face_count)
@@ -85,33 +100,38 @@ class Topology:
         self.cell_faces = _sorted_rows(cells)
         self.cell_signs = cells.data
 
-        use = np.empty(face_count, np.int64)
+        use = np.full(face_count, -1)
         use[mesh.cells.values] = np.arange(len(mesh.signs))
+        far = use[mesh.twins] < 0
+        use[mesh.twins[far]] = use[mesh.twins[:, ::-1][far]]
         self.face_cells, self.face_signs = mesh.cells.rows()[use], mesh.signs[use]
+        self.face_signs[mesh.twins] = 1, -1
 
-        periodic = len(mesh.periods) > 0
-        self.point_sharing = Sharing(mesh.comm, point_keys(mesh, np.arange(point_count)[:, None]), periodic)
-        self.edge_sharing = Sharing(mesh.comm, point_keys(mesh, self.edges), periodic)
+        periodic, edge_keys = len(mesh.periods) > 0, point_keys(mesh, self.edges)
+        self.point_names = point_keys(mesh, np.arange(point_count)[:, None])[:, 0]
+        self.point_sharing = Sharing(mesh.comm, self.point_names, periodic)
+        edge_keys[:, 0] = edge_keys[:, 0] * most + codes % most
+        self.edge_sharing = Sharing(mesh.comm, edge_keys, periodic)
         self.face_sharing = Sharing(mesh.comm, face_keys(mesh), periodic)
         self.on_boundary = self.face_sharing.sum(np.bincount(mesh.cells.values, minlength=face_count)) == 1
+        self.on_boundary[mesh.twins] = False
 
-    def lowest_connected(self, labels: Ints, through: Bools | None = None) -> Ints:
-        """(points,) the lowest of the labels (points,) in each point's connected body. Collective.
+    @cached_property
+    def face_sides(self) -> Ints:
+        """As from the function `face_sides`. Not collective."""
+        return face_sides(self._mesh)
 
-        With ``through`` (cells,), only those cells connect.
-        """
-        cell_points = self.cell_points if through is None else self.cell_points.take(np.flatnonzero(through))
+    def lowest_connected(self, labels: Ints, groups: Ragged) -> Ints:
+        """(points,) the lowest of the labels (points,) among the points that groups connect. Collective."""
         count = len(labels)
-        firsts = np.repeat(cell_points.values[cell_points.offsets[:-1]], cell_points.counts)
-        links = sparse.coo_array(
-            (np.ones(len(firsts), bool), (firsts, cell_points.values)), shape=(count, count)
-        )
+        firsts = np.repeat(groups.values[groups.offsets[:-1]], groups.counts)
+        links = sparse.coo_array((np.ones(len(firsts), bool), (firsts, groups.values)), shape=(count, count))
         body_count, bodies = csgraph.connected_components(links, directed=False)
         while True:
             lowest = np.full(body_count, np.iinfo(np.int64).max)
             np.minimum.at(lowest, bodies, labels)
             labels = self.point_sharing.min(lowest[bodies])
-            if not self._comm.any((labels != lowest[bodies]).any()):
+            if not self._mesh.comm.any((labels != lowest[bodies]).any()):
                 return labels
 
 
@@ -120,5 +140,7 @@ def count_bodies(mesh: Mesh, topology: Topology) -> int:
 
     Cells of a ``Mesh`` share a point only if faces connect them, so the points tell.
     """
-    lowest = topology.lowest_connected(mesh.point_ids) == mesh.point_ids
+    contacts = Ragged.from_rows(mesh.faces.values[mesh.faces.offsets[mesh.twins]])
+    groups = Ragged.concatenate([topology.cell_points, contacts])
+    lowest = topology.lowest_connected(topology.point_names, groups) == topology.point_names
     return mesh.comm.sum(int(np.count_nonzero(lowest & topology.point_sharing.owned)))

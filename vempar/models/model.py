@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from os import PathLike
 from typing import Any, Self
 
@@ -13,10 +13,12 @@ from vempar.algebra.conditioning import condition_number
 from vempar.algebra.settings import SolverSettings
 from vempar.forms.stabilizations import Stabilization, choose_stabilization
 from vempar.models import report
+from vempar.models.domain import Domain, refuse_other_domain
 from vempar.models.solution import Solution
 from vempar.models.steady import SteadyModel, SteadyState
 from vempar.parts.space import Space, communicator_for
-from vempar.problem import BoundProblem, ExactSolution, Problem, bind
+from vempar.problem import BoundProblem, ExactSolution, Problem, bind_to_space
+from vempar.problem.contacts import contacts_of
 from vempar.problem.definition import Data
 from vempar.problem.messages import unknown
 from vempar.results.norms import best_errors, measure_errors
@@ -80,7 +82,9 @@ class Model:
                 "quadrature_degree": quadrature_degree,
                 "partitioner": partitioner,
             }
-            self.space = Space(mesh, degree, **options, seed=seed, comm=comm)
+            domain = Domain.of(mesh, self.problem, seed, comm)
+            self._left_out, contacts = domain.left_out, list(contacts_of(self.problem))
+            self.space = Space(domain.mesh, degree, contacts=contacts, **options, comm=comm)
         self._unreported_seconds: dict[str, float] | None = clock.seconds()
 
     @one_blas_thread()
@@ -96,7 +100,8 @@ class Model:
         clock, self._unreported_seconds = Stopwatch(self._unreported_seconds), None
         with clock.watching(), np.errstate(all="ignore"):  # what is not finite is caught, and explained
             with stage("assemble"):
-                problem = bind(replace(self.problem, **changes), space.mesh, space.topology.on_boundary)
+                refuse_other_domain(self.problem, changed := replace(self.problem, **changes), self._left_out)
+                problem = bind_to_space(changed, space)
             try:
                 steady = self._steady_for(problem, changes)
                 state = steady.solve(problem)
@@ -152,6 +157,8 @@ class Model:
                 )
         sent, self._bytes_before = space.comm.bytes_sent - self._bytes_before, space.comm.bytes_sent
         solution.report |= state.numbers | report.describe_solve(solver, state.equilibrium, sent)
+        if self._left_out.void_cells:
+            solution.report["left_out"] = asdict(self._left_out)
         solution.report["warnings"] = [*space.mesh.warnings, *state.warnings]
         return solution
 

@@ -1,4 +1,4 @@
-"""The entries of the report that tell of the mesh, the space and the solver. All is collective."""
+"""The entries of the report that tell of the space, the solver and the solution. All is collective."""
 
 from __future__ import annotations
 
@@ -12,7 +12,11 @@ from vempar.mesh.topology import count_bodies
 from vempar.parts.function import Function
 from vempar.parts.space import Space
 from vempar.problem import BoundProblem
+from vempar.results.extremes import extremes
+from vempar.results.fluxes import Residual, surface_fluxes
+from vempar.results.means import region_means, surface_means
 from vempar.results.probes import probe
+from vempar.results.surfaces import find_surfaces
 from vempar.runtime.arrays import Floats
 
 _NOTABLE_CONTRAST = 1e6  # any less cannot be why a solve failed
@@ -49,6 +53,20 @@ def describe_solve(solver: ConstrainedSolver, found: Equilibrium, bytes_sent: in
             "bytes_sent": comm.sum(bytes_sent),
             "shared_unknowns": comm.sum(len(equations.copies)),
         },
+    }
+
+
+def describe_solution(u: Function, problem: BoundProblem, residual: Residual) -> dict[str, Any]:
+    """Its integral, extremes, means and fluxes."""
+    surfaces, integral = find_surfaces(u.space, problem), u.integral()
+    return {
+        "integral": integral,
+        "mean": integral / u.space.comm.sum(float(u.projections.volumes.sum())),
+        **extremes(u),
+        "fluxes": surface_fluxes(u, problem, residual, surfaces),
+        "flux_directions": {name: each.direction for name, each in surfaces.items() if each.direction},
+        "regions": region_means(u),
+        "boundaries": surface_means(u, surfaces),
     }
 
 

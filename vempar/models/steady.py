@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from vempar.algebra.extended import Extended
 from vempar.algebra.settings import SolverSettings
-from vempar.algebra.solver import ConstrainedSolver, Equilibrium
+from vempar.algebra.solver import Equilibrium
+from vempar.algebra.ties import constrained_solver
 from vempar.forms.stabilizations import Stabilization
 from vempar.models import terms
 from vempar.models.accuracy import solve_far_enough
+from vempar.models.report import describe_solution
 from vempar.parts.function import Function
 from vempar.problem import BoundProblem
-from vempar.results.fluxes import boundary_fluxes
+from vempar.results.fluxes import Residual
 from vempar.results.supply import refuse_imbalance, unresolved_data
 from vempar.runtime.stopwatch import stage
 from vempar.space.space import VirtualSpace
@@ -37,29 +42,36 @@ class SteadyModel:
         self.space = space
         self.stiffness = terms.stiffness(space, problem, weigh)
         with stage("assemble"):
-            A = self.stiffness + terms.robin(space, problem)
-            self.solver = ConstrainedSolver(A, terms.constraints(space, problem), settings)
+            A = self.stiffness + terms.robin(space, problem) + terms.contacts(space, problem)
+            self.solver = constrained_solver(A, terms.constraints(space, problem), settings)
 
     def solve(self, problem: BoundProblem) -> SteadyState:
         """For a problem with the same matrix."""
         space, floating = self.space, self.solver.floating
         with stage("assemble"):
-            source, values = terms.source(space, problem), terms.dirichlet_values(space, problem)
-            load = source + terms.inflow(space, problem)
-            total_source = space.dofs.dot(source, space.one)
-            warnings = unresolved_data(space, problem, total_source, terms.source_rule(space, problem))
+            spread, at_points = terms.source(space, problem), terms.point_sources(space, problem)
+            totals = at_points + terms.floating_inflow(space, problem)
+            load, values = (
+                spread + totals + terms.inflow(space, problem),
+                terms.dirichlet_values(space, problem),
+            )
+            warnings = unresolved_data(
+                space, problem, space.dofs.dot(spread, space.one), terms.source_rule(space, problem)
+            )
             if floating:
-                refuse_imbalance(space, problem, floating, load)
+                refuse_imbalance(space, problem, floating, load, totals)
 
         u, found = solve_far_enough(self.solver, load, values)
 
         with stage("errors"):
             forces, energy = self.stiffness.action(found.u)
-            numbers = {
-                "integral": u.integral(),
-                "mean": u.integral() / space.comm.sum(float(u.projections.volumes.sum())),
-                "energy": energy,
-                "fluxes": boundary_fluxes(u, problem, forces - source),
-                "total_source": total_source,
-            }
+            residual = Residual(forces - spread - at_points, partial(self._residuals, found.u, problem))
+            numbers = {"energy": energy, "total_source": space.dofs.dot(spread + at_points, space.one)}
+            numbers |= describe_solution(u, problem, residual)
         return SteadyState(u, found, numbers, warnings + found.warnings)
+
+    def _residuals(self, u: Extended, problem: BoundProblem) -> Iterator[terms.CellLoads]:
+        for batch, product in zip(self.space.batches, self.stiffness.products(u), strict=True):
+            yield batch.cells, batch.dofs, product.forces
+        for source in terms.source_by_cell, terms.point_sources_by_cell:
+            yield from ((cells, dofs, -loads) for cells, dofs, loads in source(self.space, problem))

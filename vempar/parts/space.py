@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,19 +17,22 @@ from vempar.forms import custom
 from vempar.forms import faces as face_forms
 from vempar.forms.stabilizations import Stabilization, choose_stabilization
 from vempar.mesh.distribute import distribute, on_communicator
-from vempar.mesh.mesh import Mesh
+from vempar.mesh.mesh import VOID, Mesh
+from vempar.mesh.metric import metric_at
+from vempar.mesh.separate import separate
 from vempar.partition import Communicator, SerialCommunicator, communicator
-from vempar.problem.boundary import select_faces
 from vempar.problem.coefficients import Piecewise, bind_diffusion, bind_scalar
 from vempar.problem.definition import Data, UserFunction
 from vempar.problem.degrees import cell_degrees, uniform_degree
+from vempar.problem.messages import unknown
+from vempar.problem.selection import select_faces
 from vempar.runtime import choices
 from vempar.runtime.arrays import Bools, Floats, Ints
 from vempar.runtime.errors import InputError
 from vempar.runtime.progress import announce
 from vempar.runtime.stopwatch import stage
 from vempar.runtime.threads import one_blas_thread
-from vempar.runtime.warnings import warn
+from vempar.runtime.warnings import VemparWarning, warn
 from vempar.space.cell_batch import Cells
 from vempar.space.function import VirtualFunction
 from vempar.space.interpolation import interpolate
@@ -51,10 +55,12 @@ class Space(VirtualSpace):
         mesh: a `Mesh`, a file, a generator such as ``"voronoi:64"``, or a PyVista, VTK or meshio grid.
         degree: a number, an array with one for each cell of the whole mesh, a dict from region to degree,
             or an expression or function of x, y and z, which is taken at each cell's centroid.
+        contacts: the names of surfaces inside the mesh across which functions may jump.
         basis, quadrature_degree, partitioner, seed, comm: as for `solve`.
 
     Attributes:
-        mesh: this rank's share of the mesh.
+        mesh: this rank's share of the mesh, opened along the contacts.
+        unopened: the same cells before that, as they can be refined or moved to other ranks.
 
     >>> V = vempar.Space("cube:2", degree=lambda x, y, z: np.where(x < 0.5, 2, 3))
     >>> V
@@ -66,6 +72,7 @@ class Space(VirtualSpace):
         mesh: Any,
         degree: Data = choices.DEFAULT_DEGREE,
         *,
+        contacts: Sequence[str] = (),
         basis: str = "normalized",
         quadrature_degree: int | None = None,
         partitioner: str = "geometric",
@@ -77,13 +84,8 @@ class Space(VirtualSpace):
             Rules.checked(quadrature_degree, uniform_degree(degree) or 1)
             basis = choices.choose("basis", basis, choices.BASES)
             self.partitioner = choices.choose("partitioner", partitioner, choices.PARTITIONERS)
-        with stage("mesh"):
-            announce("mesh")
-            if isinstance(mesh, Mesh):
-                mesh = on_communicator(mesh, comm)
-                warn(mesh.warnings, comm.rank)
-            else:
-                mesh = load_mesh(mesh, seed=seed, comm=comm)
+        mesh = mesh_on(mesh, seed, comm)
+        warn(mesh.warnings, comm.rank)
         with stage("partition"):
             announce("partitioning")
             degrees = cell_degrees(degree, mesh)
@@ -91,7 +93,8 @@ class Space(VirtualSpace):
             mesh, self.balance = distribute(mesh, cell_costs(mesh, degrees), self.partitioner)
             degrees = mesh.cell_data.pop(_DEGREES)
             refuse_if_too_large(mesh, degrees)
-            super().__init__(mesh, degrees, basis, quadrature_degree)
+            self.unopened = mesh
+            super().__init__(_opened(mesh, contacts, degrees), degrees, basis, quadrature_degree)
 
     @property
     def size(self) -> int:
@@ -150,7 +153,7 @@ class Space(VirtualSpace):
             return Operator.of_cells(self, lambda cells: cell_forms.mass(cells, c, weigh))
         if stabilization is not None:
             raise InputError("a mass matrix on a boundary takes no stabilization")
-        batches, a = self.boundary_batches(self._faces(on)), _on_faces(c)
+        batches, a = self.boundary_batches(self._faces(on)), _on_faces(c, self.mesh)
         with self.working_alone():
             blocks = [
                 Block(each.dofs, face_forms.transfer(each, a, self.rules.boundary(each.degree)))
@@ -179,7 +182,7 @@ class Space(VirtualSpace):
                     for each in self.batches
                 ),
             )
-        faces, g = self._faces(on), _on_faces(f)
+        faces, g = self._faces(on), _on_faces(f, self.mesh)
         return assemble_load(
             self,
             lambda: (
@@ -262,8 +265,33 @@ def communicator_for(mesh: object, comm: Any) -> Communicator:
     return mesh.comm if comm is None and isinstance(mesh, Mesh) and mesh.comm.mpi else communicator(comm)
 
 
-def _on_faces(coefficient: Piecewise) -> face_forms.FaceData:
-    return lambda cells, points, _: coefficient.at(cells, points)
+def mesh_on(source: Any, seed: int, comm: Communicator) -> Mesh:
+    """The mesh of these ranks, from any source that `Space` takes. Its warnings are left to the caller."""
+    with stage("mesh"), warnings.catch_warnings(action="ignore", category=VemparWarning):
+        announce("mesh")
+        return (
+            on_communicator(source, comm)
+            if isinstance(source, Mesh)
+            else load_mesh(source, seed=seed, comm=comm)
+        )
+
+
+def _opened(mesh: Mesh, contacts: Sequence[str], degrees: Ints) -> Mesh:
+    for name in contacts:
+        if name not in mesh.boundaries:
+            raise InputError(f"contacts: {unknown('boundary', name, mesh.boundaries)}")
+    # Reading has separated the cells that only touch, but voids and periodic sides make more.
+    pinches = VOID in mesh.boundaries or len(mesh.periods) > 0
+    if not contacts and not pinches:
+        return mesh
+    faces = np.concatenate([np.zeros(0, np.int64), *(mesh.boundaries[name] for name in contacts)])
+    return separate(mesh, faces, pinches=pinches, edges=mesh.comm.any((degrees > 1).any()))
+
+
+def _on_faces(coefficient: Piecewise, mesh: Mesh) -> face_forms.FaceData:
+    return lambda cells, points, normals: (
+        coefficient.at(cells, points) * metric_at(mesh.maps, cells, points).area(normals)
+    )
 
 
 def _unpickled(*arguments: Any) -> Space:

@@ -1,16 +1,31 @@
 """What is solved: coefficients, boundary conditions, exact solutions and the problem file."""
 
-from vempar.problem.binding import BoundProblem, bind
-from vempar.problem.boundary import BoundCondition
-from vempar.problem.definition import Dirichlet, ExactSolution, Neumann, Problem, Robin
+from vempar.problem.binding import BoundProblem, bind, bind_to_space
+from vempar.problem.conditions import BoundCondition
+from vempar.problem.definition import (
+    Contact,
+    Dirichlet,
+    ExactSolution,
+    Floating,
+    Inflow,
+    Neumann,
+    Problem,
+    Robin,
+    Source,
+)
 
 __all__ = [
     "BoundCondition",
     "BoundProblem",
+    "Contact",
     "Dirichlet",
     "ExactSolution",
+    "Floating",
+    "Inflow",
     "Neumann",
     "Problem",
     "Robin",
+    "Source",
     "bind",
+    "bind_to_space",
 ]

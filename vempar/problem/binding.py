@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vempar.forms.coefficient import Coefficient
 from vempar.mesh.mesh import Mesh
-from vempar.problem.boundary import BoundCondition, bind_boundary
+from vempar.problem.boundary import bind_boundary
 from vempar.problem.coefficients import bind_diffusion, bind_scalar
+from vempar.problem.conditions import BoundCondition
 from vempar.problem.definition import Problem
 from vempar.problem.exact import Exact, manufacture_source, read_exact
 from vempar.problem.functions import not_negative
 from vempar.problem.jumps import check_no_jumps
+from vempar.problem.sources import PointSources, bind_sources, spread_inflow
 from vempar.runtime.arrays import Bools, Ints
+from vempar.space.space import VirtualSpace
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +25,11 @@ class BoundProblem:
     Attributes:
         reaction: None if it is zero everywhere.
         source: likewise.
-        conditions: on disjoint boundary faces. The other boundary faces are insulated.
-        boundaries: name to boundary faces, for the mesh's names and the problem's. These may overlap.
+        conditions: on disjoint faces. The other boundary faces are insulated.
+        boundaries: name to the faces through which something may leave the body: the mesh's outer boundaries,
+            and the problem's conditions but for contacts. These may overlap.
+        surfaces: name to the faces of the contacts, and of the mesh's other surfaces inside it.
+        point_sources: None if there are none on any rank.
     """
 
     diffusion: Coefficient
@@ -31,7 +37,17 @@ class BoundProblem:
     source: Coefficient | None
     conditions: list[BoundCondition]
     boundaries: dict[str, Ints]
+    surfaces: dict[str, Ints]
     exact: Exact | None
+    point_sources: PointSources | None = None
+
+
+def bind_to_space(problem: Problem, space: VirtualSpace) -> BoundProblem:
+    """`bind`, and spread the totals over the areas and volumes that the space's rules find. Collective."""
+    bound = bind(problem, space.mesh, space.topology.on_boundary)
+    source, points = bind_sources(problem.sources, bound.source, space)
+    conditions = [spread_inflow(condition, space) for condition in bound.conditions]
+    return replace(bound, source=source, conditions=conditions, point_sources=points)
 
 
 def bind(problem: Problem, mesh: Mesh, on_boundary: Bools) -> BoundProblem:
@@ -45,5 +61,5 @@ def bind(problem: Problem, mesh: Mesh, on_boundary: Bools) -> BoundProblem:
     elif exact:
         source = manufacture_source(exact, diffusion, reaction)
         check_no_jumps(exact, diffusion, mesh, on_boundary)
-    conditions, boundaries = bind_boundary(problem.boundary, mesh, on_boundary, diffusion, exact)
-    return BoundProblem(diffusion, reaction, source, conditions, boundaries, exact)
+    boundary = bind_boundary(problem.boundary, mesh, on_boundary, diffusion, exact)
+    return BoundProblem(diffusion, reaction, source, *boundary, exact)

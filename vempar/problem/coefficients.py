@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from vempar.mesh.maps import CellMaps
 from vempar.mesh.mesh import Mesh
 from vempar.problem.functions import (
     Formula,
@@ -15,12 +16,13 @@ from vempar.problem.functions import (
     check,
     check_at,
     diffusion_function,
+    or_void,
     positive,
     positive_definite,
     scalar_function,
 )
 from vempar.problem.messages import listing, place, quote, unknown
-from vempar.runtime.arrays import Floats, Ints
+from vempar.runtime.arrays import Bools, Floats, Ints
 from vempar.runtime.errors import InputError
 from vempar.space.function import VirtualFunction
 from vempar.space.polynomial import PiecewisePolynomial
@@ -38,12 +40,14 @@ class Piecewise:
         table: (*shape, cells) the values of the cells that have no function.
         pieces: (cells,) each cell's index in ``functions``, or -1.
         uniform: whether one definition serves all cells.
+        maps: those of the mesh, since the functions take true positions.
     """
 
     table: Floats
     functions: list[Formula]
     pieces: Ints
     uniform: bool = False
+    maps: CellMaps | None = None
 
     @classmethod
     def zero(cls, cells: int) -> Piecewise:
@@ -60,16 +64,23 @@ class Piecewise:
     def in_cells(self, cells: Ints) -> Floats:
         return self.table[..., cells]
 
+    def tabulated_zeros(self) -> Bools:
+        """(cells,) where the value is a constant zero."""
+        return (self.pieces == _TABULATED) & ~np.any(self.table, axis=tuple(range(self.table.ndim - 1)))
+
+    def positions(self, cells: Ints, points: Floats) -> Floats:
+        return points if self.maps is None else self.maps.positions(cells, points)
+
     def at(self, cells: Ints, points: Floats) -> Floats:
         if self.uniform and self.functions:
-            return self.functions[0](points)
+            return self.functions[0](self.positions(cells, points))
         tabulated = np.broadcast_to(self.table[..., cells, None], self.table.shape[:-1] + points.shape[1:])
         if not self.functions:
             return tabulated
         values, pieces = tabulated.copy(), self.pieces[cells]
         for piece in np.unique(pieces[pieces != _TABULATED]):
             function, chosen = self.functions[piece], pieces == piece
-            found = function(points[:, chosen])
+            found = function(self.positions(cells[chosen], points[:, chosen]))
             values[..., chosen, :] = _isotropic(found) if self.tensor and not function.shape else found
         return values
 
@@ -85,13 +96,32 @@ class OnSameCells(Piecewise):
         return check_at(self.polynomials.values(cells, points), points, formula.key, formula.rule)
 
 
-def bind_diffusion(given: object, mesh: Mesh, key: str = "equation.diffusion") -> Piecewise:
-    """K. Collective."""
+def bind_diffusion(
+    given: object, mesh: Mesh, key: str = "equation.diffusion", voids: bool = False
+) -> Piecewise:
+    """K. It may be zero in regions that have no cells, and with ``voids`` in some cells too. Collective."""
     if _is_field(given, mesh):
-        return _from_field(given, key, mesh, positive, tensors=True)
-    holder = mesh.comm.min(mesh.comm.rank if len(mesh.points) else mesh.comm.size)
-    (sample,) = mesh.comm.broadcast(mesh.points[:1], holder)
-    return _from_functions(given, key, mesh, lambda value, name: diffusion_function(value, name, sample))
+        K = _from_field(given, key, mesh, None, tensors=True)
+    else:
+        holder = mesh.comm.min(mesh.comm.rank if len(mesh.points) else mesh.comm.size)
+        (sample,) = mesh.comm.broadcast(mesh.points[:1], holder)
+
+        def read(value: Any, name: str) -> Formula:
+            formula = diffusion_function(value, name, sample)
+            is_entry = isinstance(given, Mapping) and all(node.is_constant for node in formula.nodes or ())
+            return (
+                replace(formula, rule=or_void(formula.rule))
+                if is_entry and formula.nodes and formula.rule
+                else formula
+            )
+
+        K = _from_functions(given, key, mesh, read)
+    zeros = K.tabulated_zeros()
+    if not voids or not mesh.comm.any(not zeros.all()):
+        with mesh.comm.agree():
+            for cell in np.flatnonzero(zeros)[:1]:
+                raise InputError(f"{key} must be positive, but is 0 in {_cell_place(mesh, cell)}")
+    return K
 
 
 def bind_scalar(given: object, key: str, mesh: Mesh, rule: Rule | None = None) -> Piecewise | None:
@@ -120,8 +150,9 @@ def _from_functions(given: object, key: str, mesh: Mesh, read: Callable[[Any, st
         pieces = np.zeros(len(mesh.cells), np.int64)
     with mesh.comm.agree():
         if isinstance(given, Mapping):
-            return _tabulate([read(value, f"{key}.{name}") for name, value in given.items()], pieces)
-        bound = replace(_tabulate([read(given, key)], pieces), uniform=True)
+            functions = [read(value, f"{key}.{name}") for name, value in given.items()]
+            return replace(_tabulate(functions, pieces), maps=mesh.maps)
+        bound = replace(_tabulate([read(given, key)], pieces), uniform=True, maps=mesh.maps)
     if isinstance(given, VirtualFunction) and (polynomials := polynomials_on(mesh, given)):
         return OnSameCells(**vars(bound), polynomials=polynomials)
     return bound
@@ -194,7 +225,8 @@ def _from_field(given: Any, key: str, mesh: Mesh, rule: Rule | None, *, tensors:
     else:
         wanted = "1, 3, 6 or 9" if tensors else "1"
         raise InputError(f"{key}.field: the array has {len(columns)} components a cell, and needs {wanted}")
-    rule = rule if table.ndim == 1 else positive_definite
+    if tensors:
+        rule = or_void(positive if table.ndim == 1 else positive_definite)
     with mesh.comm.agree():
         check(table, table.ndim - 1, key, rule, lambda index: f" in {_cell_place(mesh, index[0])}")
     if table.ndim == 3:

@@ -44,7 +44,49 @@ class Robin:
     where: str | UserFunction | None = None
 
 
-Condition = Dirichlet | Neumann | Robin
+@dataclass(frozen=True)
+class Inflow:
+    """A total that flows in, spread evenly over the area."""
+
+    total: float | str
+    where: str | UserFunction | None = None
+
+
+@dataclass(frozen=True)
+class Floating:
+    """An electrode or a well: u has one unknown value on all of it, and this total flows in."""
+
+    inflow: float | str = 0.0
+    where: str | UserFunction | None = None
+
+
+@dataclass(frozen=True)
+class Contact:
+    """A surface inside the mesh, across which u jumps: the flux is the conductance times the jump.
+
+    It is the mesh's surface of this name, or else the inner faces whose centres satisfy ``where``, or else
+    those ``between`` two regions given as a list, between any two "regions", or between any two "cells".
+    """
+
+    conductance: Scalar
+    where: str | UserFunction | None = None
+    between: Sequence[str] | str | None = None
+
+
+Condition = Dirichlet | Neumann | Robin | Inflow | Floating | Contact
+
+
+@dataclass(frozen=True)
+class Source:
+    """A total that is put in ``at`` a point, or evenly ``along`` a line through points or in a ``region``.
+
+    A point or a line may also be given by the name that the mesh has for it.
+    """
+
+    total: float | str
+    at: Sequence[Any] | str | None = None
+    along: Sequence[Any] | str | None = None
+    region: str | None = None
 
 
 @dataclass(frozen=True)
@@ -65,12 +107,16 @@ class Problem:
     Attributes:
         diffusion: K. A number, an expression in x, y and z, a vectorized function f(x, y, z), a list of
             three (the diagonal) or of 3 x 3 of those, a dict from region to any of those, or
-            ``{"field": name}`` for a cell array of the mesh.
+            ``{"field": name}`` for a cell array of the mesh. Cells where it is 0 are left out.
         reaction: c, at least 0, in the same forms but for the lists.
         source: f, likewise. By default 0, or what ``exact`` calls for.
         boundary: name to condition.
         exact: "sine", "linear", an expression or an ExactSolution. It gives the errors, and the source and
             the boundary data where those are not set.
+        sources: totals at points, along lines or in regions, which add to f.
+        scale: multiplies the mesh's coordinates. All positions and data are in the scaled units.
+        glue: join parts that touch, though their faces do not match.
+        periodic: the axes, such as ``["x", "y"]``, along which the solution repeats.
     """
 
     diffusion: Data = 1.0
@@ -78,3 +124,7 @@ class Problem:
     source: Data | None = None
     boundary: Mapping[str, Condition] = field(default_factory=dict)
     exact: str | float | ExactSolution | None = None
+    sources: Sequence[Source] = ()
+    scale: float = 1.0
+    glue: bool = False
+    periodic: Sequence[Any] | bool = ()

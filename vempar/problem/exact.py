@@ -77,7 +77,8 @@ class ManufacturedSource:
         raise TypeError("a manufactured source varies inside cells")
 
     def at(self, cells: Ints, points: Floats) -> Floats:
-        derivatives, K = self.derivatives.evaluate(points), self.diffusion.at(cells, points)
+        places = self.diffusion.positions(cells, points)
+        derivatives, K = self.derivatives.evaluate(places), self.diffusion.at(cells, points)
         second = 9 if self.diffusion.tensor else 1
         with np.errstate(all="ignore"):
             if self.diffusion.tensor:
@@ -88,7 +89,7 @@ class ManufacturedSource:
                 source += (self.divergence.at(cells, points) * derivatives[second : second + 3]).sum(axis=0)
             if self.reaction:
                 source += self.reaction.at(cells, points) * derivatives[-1]
-        return check_at(source, points, _SOURCE_KEY)
+        return check_at(source, places, _SOURCE_KEY)
 
 
 def manufacture_source(

@@ -8,14 +8,25 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from vempar.formats.source import is_generated
-from vempar.problem.boundary import read_where
-from vempar.problem.definition import FROM_EXACT, Condition, Dirichlet, Neumann, Problem, Robin
+from vempar.mesh.shaping import check_shape
+from vempar.problem.definition import (
+    FROM_EXACT,
+    Condition,
+    Contact,
+    Dirichlet,
+    Floating,
+    Inflow,
+    Neumann,
+    Problem,
+    Robin,
+    Source,
+)
 from vempar.problem.exact import read_exact
-from vempar.problem.functions import to_node
+from vempar.problem.functions import number, to_node
 from vempar.problem.messages import quote, unknown
+from vempar.problem.selection import read_where
+from vempar.problem.sources import read_points, source_kind
 from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError
 from vempar.runtime.toml import read_toml
@@ -34,13 +45,28 @@ _OPTIONS: dict[str, type] = {
     "output": str,
     "samples": int,
 }
-_TOP_KEYS = ("format", "mesh", "degree", "probes", "exact", "equation", "boundary", *_OPTIONS)
+_SHAPE_KEYS = ("scale", "glue", "periodic")
+_TOP_KEYS = (
+    "format",
+    "mesh",
+    "degree",
+    "probes",
+    "exact",
+    "equation",
+    "boundary",
+    "source",
+    *_SHAPE_KEYS,
+    *_OPTIONS,
+)
 _EQUATION_KEYS = ("diffusion", "reaction", "source")
-_KINDS = ("dirichlet", "neumann", "robin")
+_KINDS = ("dirichlet", "neumann", "robin", "inflow", "floating", "conductance")
+_BOUNDARY_KEYS = ("where", "between", *_KINDS)
+_SOURCE_KEYS = ("total", "at", "along", "region")
 _HOMES = {
     **dict.fromkeys(_TOP_KEYS, "at the top, before the first [table]"),
     **dict.fromkeys(_EQUATION_KEYS, "in [equation]"),
-    **dict.fromkeys(("where", *_KINDS), "in a [boundary.NAME]"),
+    **dict.fromkeys(_BOUNDARY_KEYS, "in a [boundary.NAME]"),
+    **dict.fromkeys(_SOURCE_KEYS, "in a [[source]]"),
     **dict.fromkeys(("coefficient", "ambient"), "in robin = { ... }"),
 }
 _TYPE_NAMES = {int: "a whole number", str: "text in quotes", list: "a list", dict: "a table"}
@@ -85,10 +111,13 @@ def _interpret(document: dict[str, Any], folder: Path) -> ProblemFile:
     tables = _typed(document.get("boundary", {}), dict, "boundary")
     boundary = {name: _condition(table, name) for name, table in tables.items()}
     mesh = _typed(document["mesh"], str, "mesh") if "mesh" in document else None
+    sources = _sources(document.get("source", []))
     return ProblemFile(
-        Problem(**equation, boundary=boundary, exact=document.get("exact")),
+        Problem(
+            **equation, boundary=boundary, exact=document.get("exact"), sources=sources, **_shape(document)
+        ),
         mesh if mesh is None or is_generated(mesh) else _path(mesh, "mesh", folder),
-        _probes(document.get("probes", [])),
+        read_points(_typed(document.get("probes", []), list, "probes"), 0, "probes"),
         _options(document, folder),
     )
 
@@ -124,16 +153,24 @@ def _check_syntax(value: Any, key: str) -> None:
 
 def _condition(table: Any, name: str) -> Condition:
     key = f"boundary.{name}"
-    if name in ("where", *_KINDS) and not isinstance(table, dict):
+    if name in _BOUNDARY_KEYS and not isinstance(table, dict):
         raise InputError(f"{key}: this key belongs {_HOMES[name]}")
-    where = _table(table, key, ("where", *_KINDS)).get("where")
+    where = _table(table, key, _BOUNDARY_KEYS).get("where")
     if where is not None:
         read_where(where, f"{key}.where")
     kinds = [kind for kind in _KINDS if kind in table]
     if len(kinds) != 1:
         found = " and ".join(kinds) or "no condition"
-        raise InputError(f"{key} has {found}: give one of dirichlet, neumann and robin")
+        raise InputError(f"{key} has {found}: give one of {', '.join(_KINDS[:-1])} and {_KINDS[-1]}")
     kind, given = kinds[0], table[kinds[0]]
+    if kind == "conductance":
+        to_node(given, f"{key}.{kind}")
+        return Contact(given, where, table.get("between"))
+    if "between" in table:
+        raise InputError(f"{key}.between: this goes with a conductance, not with {kind}")
+    if kind in ("inflow", "floating"):
+        to_node(given, f"{key}.{kind}")
+        return (Inflow if kind == "inflow" else Floating)(given, where)
     if kind != "robin":
         return (Dirichlet if kind == "dirichlet" else Neumann)(_datum(given, f"{key}.{kind}"), where)
     if not isinstance(given, dict) or "coefficient" not in _table(
@@ -152,15 +189,31 @@ def _datum(value: Any, key: str) -> Any:
     return value
 
 
-def _probes(value: Any) -> Floats:
-    points = _typed(value, list, "probes")
-    if not any(isinstance(point, list) for point in points):
-        points = [points] if points else []
-    for point in points:
-        nodes = [to_node(entry, "probes") for entry in point] if isinstance(point, list) else []
-        if len(nodes) != 3 or not all(node.is_constant and np.isfinite(node.value) for node in nodes):
-            raise InputError(f"probes: expected points of three finite numbers, not {quote(point)}")
-    return np.reshape([to_node(entry, "probes").value for point in points for entry in point], (-1, 3))
+def _sources(tables: Any) -> tuple[Source, ...]:
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise InputError(
+            "source: a density belongs in [equation], and a total in a [[source]], with two brackets"
+        )
+    sources = []
+    for index, table in enumerate(tables, 1):
+        key = f"source[{index}]" if len(tables) > 1 else "source"
+        if "total" not in _table(table, key, _SOURCE_KEYS):
+            raise InputError(f"{key} has no total")
+        to_node(table["total"], f"{key}.total")
+        sources.append(Source(**table))
+        if (kind := source_kind(sources[-1], key)) != "region" and not isinstance(table[kind], str):
+            read_points(table[kind], 1 if kind == "at" else 2, f"{key}.{kind}")
+    return tuple(sources)
+
+
+def _shape(document: dict[str, Any]) -> dict[str, Any]:
+    shape = {name: document[name] for name in _SHAPE_KEYS if name in document}
+    if isinstance(shape.get("scale"), str):
+        shape["scale"] = number(shape["scale"], "scale")
+    check_shape(shape.get("scale", 1), shape.get("glue", False))
+    if not isinstance(periodic := shape.get("periodic", []), list | bool):
+        raise InputError(f'periodic: expected a list of axes, such as ["x", "y"], not {quote(periodic)}')
+    return shape
 
 
 def _options(document: dict[str, Any], folder: Path) -> dict[str, Any]:

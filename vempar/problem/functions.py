@@ -37,6 +37,16 @@ def not_negative(values: Floats) -> tuple[Bools, str]:
     return values < 0, "must not be negative"
 
 
+def or_void(rule: Rule) -> Rule:
+    """The same rule for K, but that it may be zero throughout."""
+
+    def lenient(K: Floats) -> tuple[Bools, str]:
+        broken, fault = rule(K)
+        return broken & np.any(K, axis=tuple(range(K.ndim - np.ndim(broken)))), fault
+
+    return lenient
+
+
 def positive_definite(K: Floats) -> tuple[Bools, str]:
     gap = np.maximum.reduce([np.abs(K[i, i - 1] - K[i - 1, i]) for i in range(3)])
     asymmetric = gap > _ASYMMETRY * np.abs(np.trace(K))
@@ -161,6 +171,19 @@ def to_node(given: object, key: str) -> Node:
         return constant(float(given))
     except OverflowError:
         return constant(math.inf)
+
+
+def number(given: object, key: str) -> float:
+    """From a number, or an expression that does not depend on position."""
+    node = to_node(given, key)
+    if not node.is_constant or not np.isfinite(node.value):
+        raise InputError(f"{key}: expected a finite number, not {quote(given)}")
+    return float(node.value)
+
+
+def is_zero(given: object) -> bool:
+    """Whether a coefficient is plainly the number 0."""
+    return isinstance(given, Real) and given == 0
 
 
 def _is_list(given: object) -> bool:

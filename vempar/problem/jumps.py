@@ -13,6 +13,7 @@ import numpy as np
 from vempar.forms.coefficient import apply_diffusion
 from vempar.mesh.geometry import cell_centroids, cell_thicknesses, measure_faces
 from vempar.mesh.mesh import Mesh
+from vempar.mesh.metric import metric_at
 from vempar.mesh.topology import face_keys
 from vempar.partition import Sharing
 from vempar.problem.coefficients import Piecewise
@@ -49,9 +50,10 @@ class _Sampler:
     diffusion: Piecewise
 
     def state(self, cells: Ints, points: Floats, normals: Floats) -> Floats:
-        """(2, n): u and the normal flux at points (3, n)."""
+        """(2, n): u and the normal flux at flat points (3, n)."""
         u, _, flux = self._fields(cells, points)
-        return np.array([u, (flux * normals).sum(axis=0)])
+        areas = metric_at(self.diffusion.maps, cells, points[:, :, None]).area_vectors(normals)[:, :, 0]
+        return np.array([u, (flux * areas).sum(axis=0)])
 
     def scale(self, cells: Ints, points: Floats, widths: Floats) -> Floats:
         """(2, n): what jumps in the state are measured against."""
@@ -59,17 +61,21 @@ class _Sampler:
         change = np.linalg.norm(slopes, axis=0) * widths + _ROUNDING * np.abs(u)
         return np.array([change, np.linalg.norm(flux, axis=0)])
 
+    def places(self, cells: Ints, points: Floats) -> Floats:
+        return self.diffusion.positions(cells, points[:, :, None])[:, :, 0]
+
     def _fields(self, cells: Ints, points: Floats) -> tuple[Floats, Floats, Floats]:
         # Unchecked: a sample may fall on a singularity, where NaN then counts as no jump.
-        slopes = self.exact.gradient.evaluate(points)
+        places = self.places(cells, points)
+        slopes = self.exact.gradient.evaluate(places)
         slopes[np.isinf(slopes)] = np.nan
         K = self.diffusion.at(cells, points[:, :, None])[..., 0]
-        return self.exact.value.evaluate(points)[0], slopes, apply_diffusion(K, slopes)
+        return self.exact.value.evaluate(places)[0], slopes, apply_diffusion(K, slopes)
 
 
 def _check_faces(solution: _Sampler, mesh: Mesh, on_boundary: Bools) -> None:
     """Compare the two sides of each interior face at one point, off its axes of symmetry. Collective."""
-    inner = ~on_boundary[mesh.cells.values]
+    inner = ~on_boundary[mesh.cells.values] & ~np.isin(mesh.cells.values, mesh.twins)
     cells, faces, signs = mesh.cells.rows()[inner], mesh.cells.values[inner], mesh.signs[inner]
     first, second = (mesh.points[mesh.faces.values[mesh.faces.offsets[:-1] + k]] for k in (0, 1))
     measures = measure_faces(mesh.points, mesh.faces)
@@ -81,7 +87,7 @@ def _check_faces(solution: _Sampler, mesh: Mesh, on_boundary: Bools) -> None:
         near, far = (solution.state(cells, spots[:, faces] + k * _MARGIN * inward, normals) for k in (1, 2))
         scale = solution.scale(cells, spots[:, faces] + inward / 8, widths)
         np.add.at(totals, faces, np.concatenate([signs * (2 * near - far), scale]).T)
-    totals = Sharing(mesh.comm, face_keys(mesh)).sum(totals).T
+    totals = Sharing(mesh.comm, face_keys(mesh), len(mesh.periods) > 0).sum(totals).T
     with mesh.comm.agree():
         _refuse_jumps(totals[:2], totals[2:], spots)
 
@@ -91,6 +97,8 @@ def _check_cells(solution: _Sampler, surfaces: list[tuple[Node, Node]], mesh: Me
     corners = mesh.faces.take(mesh.cells.values)
     pairs = np.unique(mesh.cells.rows()[corners.rows()] * len(mesh.points) + corners.values)
     cells, vertices = np.divmod(pairs, len(mesh.points))
+    if mesh.maps:  # a surface may follow a curved face, and so cut its flat cell: those are left to the faces
+        cells, vertices = cells[~mesh.maps.curved[cells]], vertices[~mesh.maps.curved[cells]]
     starts = cell_centroids(mesh)[cells].T
     ends = starts + (1 - _MARGIN) * (mesh.points[vertices].T - starts)
     for branch, level in surfaces:

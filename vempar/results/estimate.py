@@ -10,6 +10,7 @@ the error of the gradient that explains it, and its mean square is taken from a 
 Of a jump in the tangential gradient, the worse conductor takes the larger share. Jumps of the gradient need
 no mesh size, so they suit stretched cells too. The residual sees what they miss on regular meshes at even
 degrees. The weights were fitted to true errors on cubes, tetrahedra, prisms and Voronoi cells.
+Curved cells are judged on their flat shapes.
 """
 
 from __future__ import annotations
@@ -21,7 +22,8 @@ import numpy as np
 
 from vempar.element import monomials
 from vempar.element.dense import dot
-from vempar.forms.coefficient import Coefficient, apply_diffusion
+from vempar.forms.coefficient import Coefficient, apply_diffusion, flat_density, flat_diffusion, from_inside
+from vempar.mesh.mesh import Mesh
 from vempar.problem import BoundCondition, BoundProblem
 from vempar.results.spirals import Samples
 from vempar.runtime.arrays import Floats, Ints
@@ -59,6 +61,11 @@ def _batches(items: Ints, points: int, degree: int) -> Iterator[Ints]:
     return (items[start : start + size] for start in range(0, len(items), size))
 
 
+def _straight_first(mesh: Mesh, items: Ints, cells: Ints) -> Ints:
+    """The items, whose cells are ``cells[items]``, so ordered that few batches meet a map."""
+    return items if mesh.maps is None else items[np.argsort(mesh.maps.curved[cells[items]], kind="stable")]
+
+
 def _jumps(u: VirtualFunction, problem: BoundProblem, samples: Samples) -> Floats:
     """(cells,) the squares of the cell's shares of its faces' jumps, weighted by volume. Collective."""
     mesh, sharing = u.space.mesh, u.space.topology.face_sharing
@@ -66,15 +73,36 @@ def _jumps(u: VirtualFunction, problem: BoundProblem, samples: Samples) -> Float
         jumps, k = _traces(u, problem, samples)
     jumps, k = sharing.sum(jumps), sharing.sum(k)
     inner = ~u.space.topology.on_boundary
+    inner[mesh.twins] = False
     tangential = np.einsum("fkn,fkn->f", jumps[:, :3], jumps[:, :3]) * inner / samples.count
-    normal = np.mean((jumps[:, 3] / k.sum(axis=1, keepdims=True)) ** 2, axis=1)
+    normal, weights = (
+        _mismatches(u, problem, samples, jumps[:, 3], k.sum(axis=1)),
+        np.where(inner, 1, _ONE_SIDED),
+    )
+    shares = k[:, ::-1] / k.sum(axis=1, keepdims=True)
+    squares = shares**2 * tangential[:, None] + (normal * weights)[:, None]
+    return mesh.cells.sum(samples.cones * squares[mesh.cells.values, (mesh.signs < 0).astype(int)])
+
+
+def _mismatches(
+    u: VirtualFunction, problem: BoundProblem, samples: Samples, flux: Floats, k: Floats
+) -> Floats:
+    """(faces,) the gradient's mean square error, as the flux (faces, N) or a condition shows it."""
+    space, mesh = u.space, u.space.mesh
+    defects, stiffness = np.zeros(flux.shape), np.zeros(flux.shape)
+    held, gaps = np.zeros(len(k), bool), np.zeros(len(k))
     with mesh.comm.agree():
         for condition in problem.conditions:
-            for faces in _batches(condition.faces, 4 * samples.count, u.space.degrees.highest):
-                normal[faces] = _mismatch(u, samples, condition, faces, jumps[faces, 3], k[faces].sum(axis=1))
-    shares = k[:, ::-1] / k.sum(axis=1, keepdims=True)
-    squares = shares**2 * tangential[:, None] + (normal * np.where(inner, 1, _ONE_SIDED))[:, None]
-    return mesh.cells.sum(samples.cones * squares[mesh.cells.values, (mesh.signs < 0).astype(int)])
+            for faces in _batches(condition.faces, 4 * samples.count, space.degrees.highest):
+                if condition.holds:
+                    held[faces], gaps[faces] = True, _tangential_gap(u, samples, condition, faces)
+                elif condition.kind != "contact":
+                    defects[faces], stiffness[faces] = _exchange(u, samples, condition, faces)
+                else:
+                    _add_contact(u, samples, condition, faces, defects, stiffness)
+    # A sheet source, and each side of a contact, stand on one rank only.
+    defects, stiffness = map(space.topology.face_sharing.sum, (defects, stiffness))
+    return np.where(held, gaps, np.mean(((flux + defects) / (k[:, None] + stiffness)) ** 2, axis=1))
 
 
 def _traces(u: VirtualFunction, problem: BoundProblem, samples: Samples) -> tuple[Floats, Floats]:
@@ -86,11 +114,17 @@ def _traces(u: VirtualFunction, problem: BoundProblem, samples: Samples) -> tupl
     jumps, k = np.zeros((len(mesh.faces), 4, samples.count)), np.zeros((len(mesh.faces), 2))
     owners = mesh.cells.rows()
     for side, sign in enumerate((1, -1)):
-        for uses in _batches(np.flatnonzero(mesh.signs == sign), samples.count, u.space.degrees.highest - 1):
+        ordered = _straight_first(mesh, np.flatnonzero(mesh.signs == sign), owners)
+        for uses in _batches(ordered, samples.count, u.space.degrees.highest - 1):
             cells, faces = owners[uses], mesh.cells.values[uses]
             points, normals = samples.on_faces(faces), samples.normals.take(faces[:, None], 1)
             slopes = u.projections.energy.gradients(cells, points)
-            K = _limit(problem.diffusion, cells, points, -sign * normals * samples.widths[cells, None])
+            K = from_inside(
+                flat_diffusion(problem.diffusion, mesh.maps, cells),
+                cells,
+                points,
+                -sign * normals * samples.widths[cells, None],
+            )
             conormals = apply_diffusion(K, normals)
             traces = np.concatenate([slopes - dot(slopes, normals) * normals, dot(slopes, conormals)[None]])
             jumps[faces] += sign * traces.swapaxes(0, 1)
@@ -98,65 +132,79 @@ def _traces(u: VirtualFunction, problem: BoundProblem, samples: Samples) -> tupl
     return jumps, k
 
 
-def _limit(K: Coefficient, cells: Ints, points: Floats, inward: Floats) -> Floats:
-    """K on faces as seen from inside the cells, since an expression may jump there."""
-    if not K.varies:
-        return K.in_cells(cells)[..., None]
-    return 2 * K.at(cells, points + _STEP * inward) - K.at(cells, points + 2 * _STEP * inward)
-
-
-def _mismatch(
-    u: VirtualFunction, samples: Samples, condition: BoundCondition, faces: Ints, flux: Floats, k: Floats
-) -> Floats:
-    """(B,) the mean square error of the gradient that a condition shows on its faces."""
-    U, cells, points = (
-        u.projections.energy,
-        u.space.topology.face_cells[faces],
+def _seen_from_cells(u: VirtualFunction, samples: Samples, faces: Ints) -> tuple[Ints, Floats, Floats]:
+    """The arguments that a condition takes: cells (B,), points (3, B, N) and outward normals (3, B)."""
+    topology = u.space.topology
+    return (
+        topology.face_cells[faces],
         samples.on_faces(faces),
+        samples.normals[:, faces] * topology.face_signs[faces],
     )
-    normals, widths = (
-        samples.normals[:, faces] * u.space.topology.face_signs[faces],
-        np.sqrt(samples.areas[faces, None]),
-    )
-    if condition.kind == "dirichlet":
-        steps = 100 * _STEP * widths
-        tangents = np.eye(3)[:, :, None] - normals * normals[:, None]
-        stencil = np.concatenate([points, *(points + steps * tangents[..., None])], axis=2)
-        gaps = (condition.value(cells, stencil, normals) - U.values(cells, stencil)).reshape(
-            len(faces), 4, -1
-        )
-        return np.mean(np.sum((gaps[:, 1:] - gaps[:, :1]) ** 2, axis=1) / steps**2, axis=1)
-    a = condition.coefficient(cells, points, normals)
-    residuals = flux + a * U.values(cells, points) - condition.value(cells, points, normals)
-    return np.mean(
-        (residuals / (k[:, None] + a * widths / (4 * u.space.degrees.cells[cells, None]))) ** 2, axis=1
-    )
+
+
+def _tangential_gap(u: VirtualFunction, samples: Samples, condition: BoundCondition, faces: Ints) -> Floats:
+    """(B,) the mean square difference between the tangential gradients of U and of the data."""
+    cells, points, normals = _seen_from_cells(u, samples, faces)
+    steps = 100 * _STEP * np.sqrt(samples.areas[faces, None])
+    tangents = np.eye(3)[:, :, None] - normals * normals[:, None]
+    stencil = np.concatenate([points, *(points + steps * tangents[..., None])], axis=2)
+    gaps = condition.value(cells, stencil, normals) - u.projections.energy.values(cells, stencil)
+    gaps = gaps.reshape(len(faces), 4, -1)
+    return np.mean(np.sum((gaps[:, 1:] - gaps[:, :1]) ** 2, axis=1) / steps**2, axis=1)
+
+
+def _exchange(
+    u: VirtualFunction, samples: Samples, condition: BoundCondition, faces: Ints
+) -> tuple[Floats, Floats]:
+    """(B, N) each: a U - g, and what a adds to the conductivity that turns this flux into a gradient."""
+    where = cells, points, _ = _seen_from_cells(u, samples, faces)
+    a, widths = condition.coefficient(*where), np.sqrt(samples.areas[faces, None])
+    outflow = a * u.projections.energy.values(cells, points) - condition.value(*where)
+    return outflow, a * widths / (4 * u.space.degrees.cells[cells, None])
+
+
+def _add_contact(
+    u: VirtualFunction,
+    samples: Samples,
+    condition: BoundCondition,
+    firsts: Ints,
+    defects: Floats,
+    stiffness: Floats,
+) -> None:
+    """Add what each side's U sends across these contacts to its own face, and take it from the other."""
+    twins = u.space.mesh.twins
+    twins = twins[np.searchsorted(twins[:, 0], firsts)]
+    for side in range(2):
+        own, other = twins[u.space.topology.face_sides[twins[:, side], side] >= 0].T[:: 1 - 2 * side]
+        if len(own):
+            outflow, stiffness[own] = _exchange(u, samples, condition, own)
+            defects[own] += outflow
+            defects[other] -= outflow
 
 
 def _residuals(u: VirtualFunction, problem: BoundProblem, samples: Samples) -> tuple[Floats, Floats]:
     """(cells,) twice: the squares of the scaled residual and of grad U, over each cell."""
-    U = u.projections.energy
-    squares, norms = np.empty((2, len(u.space.mesh.cells)))
-    for cells in _batches(np.arange(len(squares)), 9 * samples.count, u.space.degrees.highest):
+    U, mesh, every = u.projections.energy, u.space.mesh, np.arange(len(u.space.mesh.cells))
+    squares, norms = np.empty((2, len(every)))
+    for cells in _batches(_straight_first(mesh, every, every), 9 * samples.count, u.space.degrees.highest):
         points, widths = samples.in_cells(cells), samples.widths[cells, None]
+        diffusion = flat_diffusion(problem.diffusion, mesh.maps, cells)
         K, slopes, second = (
-            problem.diffusion.at(cells, points),
+            diffusion.at(cells, points),
             U.gradients(cells, points),
             _hessians(U, cells, points),
         )
-        k = np.trace(K) / 3 if problem.diffusion.tensor else K
-        residuals = (
-            np.einsum("ij...,ij...->...", K, second) if problem.diffusion.tensor else K * np.trace(second)
-        )
-        if problem.diffusion.varies:
+        k = np.trace(K) / 3 if diffusion.tensor else K
+        residuals = np.einsum("ij...,ij...->...", K, second) if diffusion.tensor else K * np.trace(second)
+        if diffusion.varies:
             steepest = _STEEPEST * k / widths
             residuals += dot(
-                np.clip(_divergence(problem.diffusion, cells, points, widths), -steepest, steepest), slopes
+                np.clip(_divergence(diffusion, cells, points, widths), -steepest, steepest), slopes
             )
         if problem.source:
-            residuals += problem.source.at(cells, points)
+            residuals += flat_density(problem.source, mesh.maps, cells).at(cells, points)
         if problem.reaction:
-            c = problem.reaction.at(cells, points)
+            c = flat_density(problem.reaction, mesh.maps, cells).at(cells, points)
             residuals -= c * u.projections.l2.values(cells, points)
             k = k + c * (widths / (4 * u.space.degrees.cells[cells, None])) ** 2
         squares[cells] = np.mean((widths * residuals / k) ** 2, axis=1)

@@ -9,6 +9,7 @@ import numpy as np
 from vempar.algebra.floating import FloatingBodies
 from vempar.element import monomials
 from vempar.element.dense import apply, transposed
+from vempar.mesh.metric import metric_at
 from vempar.problem.exact import Exact
 from vempar.runtime.arrays import Floats
 from vempar.runtime.progress import announce
@@ -43,7 +44,8 @@ def measure_errors(u: VirtualFunction, exact: Exact, floating: FloatingBodies | 
 def best_errors(u: VirtualFunction, exact: Exact) -> Errors:
     """Those of the cellwise polynomials that are closest to the exact solution, in H1 and in L2. Collective.
 
-    They are found as corrections to u, which keeps their last digits.
+    They are found as corrections to u, which keeps their last digits. In a curved cell they are those that
+    are closest on its flat shape.
     """
     space, near = u.space, u.projections.l2
     in_h1, in_l2 = near.coefficients.copy(), near.coefficients.copy()
@@ -51,7 +53,9 @@ def best_errors(u: VirtualFunction, exact: Exact) -> Errors:
         for cells in space.cells():
             batch, rule = cells.batch, Quadrature(cells.batch, space.rules.error(cells.degree))
             size, lower = batch.C.shape[1], monomials.dimension(3, batch.degree - 1)
-            values, slopes = exact.value_and_gradient(rule.points)
+            values, slopes = exact.value_and_gradient(space.mesh.positions(batch.cells, rule.points))
+            if batch.maps:
+                slopes = np.einsum("ji...,j...->i...", batch.maps.jacobians(batch.cells, rule.points), slopes)
 
             moments = rule.moments(values - rule.evaluate(near.coefficients[batch.cells, None, :size])[:, 0])
             in_l2[batch.cells, :size] += apply(
@@ -80,12 +84,13 @@ def _distances(
         for cells, points, sampler in sample_cells(space, energy, space.rules.error):
             degree = space.degrees.cells[cells[0]]
             size, lower = monomials.dimension(3, degree), monomials.dimension(3, degree - 1)
-            u, slopes = exact.value_and_gradient(points)
-            slope_misses = sampler.evaluate(gradients[cells, :, :lower]).swapaxes(0, 1)
+            u, slopes = exact.value_and_gradient(space.mesh.positions(cells, points))
+            metric = metric_at(space.mesh.maps, cells, points)
+            slope_misses = metric.gradients(sampler.evaluate(gradients[cells, :, :lower]).swapaxes(0, 1))
             slope_misses -= slopes
             misses = sampler.evaluate(l2.coefficients[cells, None, :size]).swapaxes(0, 1)
             misses -= u
-            weights = sampler.rule.weights[:, None]
+            weights = (sampler.rule.weights * metric.volume)[:, None]
             for row, field in zip(squares, (slope_misses, slopes, misses, u[None]), strict=True):
                 row[cells] = apply(weights, np.einsum("ibq,ibq->bq", field, field))[:, 0]
             announce("errors", done := done + len(cells), len(space.mesh.cells))
@@ -99,5 +104,6 @@ def _integrals(space: VirtualSpace, frames: PiecewisePolynomial, exact: Exact) -
     integrals = np.empty(len(space.mesh.cells))
     with space.working_alone():
         for cells, points, sampler in sample_cells(space, frames, space.rules.error):
-            integrals[cells] = np.sum(sampler.rule.weights * exact.value(points), axis=1)
+            weights = sampler.rule.weights * metric_at(space.mesh.maps, cells, points).volume
+            integrals[cells] = np.sum(weights * exact.value(space.mesh.positions(cells, points)), axis=1)
     return integrals

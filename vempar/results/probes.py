@@ -13,6 +13,7 @@ from vempar.problem.messages import place
 from vempar.runtime.arrays import Bools, Floats
 from vempar.runtime.errors import InputError
 from vempar.space.function import VirtualFunction
+from vempar.space.points import cells_holding
 
 _CHUNK = 2048  # points evaluated at a time, to stay in the cache
 
@@ -65,15 +66,12 @@ def _evaluate(u: VirtualFunction, points: Floats, comm: Communicator) -> Floats:
     """(n, 4) the value and gradient at points that all ranks of ``comm`` have, or NaN. Collective."""
     if not len(points):
         return np.zeros((0, 4))
-    which, cells, held = u.space.locator.find(points)
-    # A cell that is only near a point counts if none holds it.
-    chosen = held | ~comm.max(np.bincount(which[held], minlength=len(points)) > 0)[which]
-    which, cells = which[chosen], cells[chosen]
+    which, cells = cells_holding(u.space.locator, points, comm)
     rows = np.ones((5, len(which)))  # The last one counts the cells.
     for start in range(0, len(which), _CHUNK):
         pairs = slice(start, start + _CHUNK)
-        at = points[which[pairs]].T[:, :, None]
+        at = u.space.mesh.flat_points(cells[pairs], points[which[pairs]].T[:, :, None])
         rows[0, pairs] = u.projections.l2.values(cells[pairs], at)[:, 0]
-        rows[1:4, pairs] = u.projections.energy.gradients(cells[pairs], at)[:, :, 0]
+        rows[1:4, pairs] = u.gradients(cells[pairs], at)[:, :, 0]
     sums = comm.sum(np.array([np.bincount(which, row, len(points)) for row in rows], float))
     return (sums[:4] / np.where(sums[4] > 0, sums[4], np.nan)).T

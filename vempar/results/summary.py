@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
+from vempar.problem.messages import listing
+
+_FEWEST_DIGITS, _MOST_DIGITS = 3, 8
+_CONSTANT = 1e-6  # of a size: what varies less is not worth printing
 _MOST_LISTED = 12  # lines of one kind, so that the report fits a screen
 
 
@@ -36,15 +41,14 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if report["errors"]:
         yield "errors", f"H1 {report['errors']['h1']:.3e}, L2 {report['errors']['l2']:.3e} (relative)"
     else:
-        yield "solution", ", ".join(f"{name} {report[name]:.8g}" for name in ("mean", "integral", "energy"))
-        yield from _listed(
-            "flux", [f"{_printable(name)}: {flux:.8g}" for name, flux in report["fluxes"].items()]
-        )
-        if report["total_source"]:
-            yield "source", f"{report['total_source']:.8g} in all"
+        yield from _results(report)
     if "estimate" in report:
         yield "estimate", f"{report['estimate']:.1e} (of the relative H1 error)"
-    yield from _listed("probe", [*map(_probe, report.get("probe_points", []), report.get("probes", []))])
+    probes = zip(report.get("probe_points", []), report.get("probes", []), strict=True)
+    yield from _listed(
+        "probe",
+        [f"{_point(at)}: {'outside the mesh' if u is None else _level(u, report)}" for at, u in probes],
+    )
     stages = ", ".join(f"{stage} {spent:.2f}" for stage, spent in seconds.items() if stage != "total")
     yield "seconds", f"{seconds['total']:.2f} ({stages})"
     yield "memory", f"{report['peak_memory_mb']:,.0f} MB" + " on the largest rank" * (report["ranks"] > 1)
@@ -53,10 +57,58 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield from (("wrote", path) for path in report.get("files", []))
 
 
-def _probe(point: list[float], value: float | None) -> str:
+def _results(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    totals = ", ".join(f"{name} {_total(report[name], report)}" for name in ("integral", "energy"))
+    yield "solution", f"mean {_level(report['mean'], report)}, {totals}"
+    for name in "minimum", "maximum":
+        yield name, f"{_level(report[name], report)} at {_point(report[f'{name}_at'], report['h'])}"
+    regions = [
+        f"{_printable(name)}: mean {_level(each['mean'], report)}, volume {each['volume']:.6g}"
+        for name, each in report["regions"].items()
+    ]
+    yield from _listed("region", regions)
+    insulated = [
+        name for name, flux in report["fluxes"].items() if flux == 0 and name not in report["flux_directions"]
+    ]
+    yield from _listed("flux", [_flux(name, report) for name in report["fluxes"] if name not in insulated])
+    if insulated:
+        yield "no flux", listing([*map(_printable, insulated)])
+    if report["total_source"]:
+        yield "source", f"{_total(report['total_source'], report)} in all"
+
+
+def _flux(name: str, report: dict[str, Any]) -> str:
+    direction, surface = report["flux_directions"].get(name), report["boundaries"].get(name)
+    text = f"{_printable(name)}: {_total(report['fluxes'][name], report)}"
+    text += f" {_printable(direction)}" if direction else ""
+    return text + (f"; mean {_level(surface['mean'], report)}, area {surface['area']:.6g}" if surface else "")
+
+
+def _digits(report: dict[str, Any]) -> int:
+    """How many mean something. Totals and means are far more accurate than the gradient that is estimated."""
+    estimate = report.get("estimate") or 10.0**-_MOST_DIGITS
     return (
-        f"({', '.join(f'{x:g}' for x in point)}): {'outside the mesh' if value is None else f'{value:.8g}'}"
+        min(_FEWEST_DIGITS + max(int(-math.log10(estimate)), 0), _MOST_DIGITS)
+        if math.isfinite(estimate)
+        else _FEWEST_DIGITS
     )
+
+
+def _total(value: float, report: dict[str, Any]) -> str:
+    return f"{float(f'{value:.{_digits(report)}g}'):.{_MOST_DIGITS}g}"
+
+
+def _level(value: float, report: dict[str, Any]) -> str:
+    """A value of u, to digits of its range: a temperature in kelvin keeps as many decimals as in Celsius."""
+    low, high = report["minimum"], report["maximum"]
+    span = max(high - low, _CONSTANT * max(abs(low), abs(high)))
+    if 0 < span < math.inf:
+        value = round(value, _digits(report) - math.ceil(math.log10(span))) + 0.0
+    return f"{value:.12g}"
+
+
+def _point(point: list[float], size: float = 0.0) -> str:
+    return f"({', '.join(f'{x if abs(x) > _CONSTANT * size else 0:g}' for x in point)})"
 
 
 def _listed(label: str, texts: list[str]) -> Iterator[tuple[str, str]]:

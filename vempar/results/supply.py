@@ -57,11 +57,11 @@ def unresolved_data(space: VirtualSpace, problem: BoundProblem, total_source: fl
 
 
 def refuse_imbalance(
-    space: VirtualSpace, problem: BoundProblem, floating: FloatingBodies, load: Floats
+    space: VirtualSpace, problem: BoundProblem, floating: FloatingBodies, load: Floats, totals: Floats
 ) -> None:
     """Raise InputError unless the data on each floating body balance, but for the rules' error.
 
-    Collective.
+    Of the load (size,), ``totals`` (size,) is the part that was given as such, and needs no rule. Collective.
     """
 
     def finer(degree: int) -> int:
@@ -69,9 +69,10 @@ def refuse_imbalance(
 
     supplies = _source(space, problem, finer)
     for condition in problem.conditions:
-        if condition.kind != "dirichlet":
+        if condition.kind in ("neumann", "robin"):
             supplies += _inflow(space, condition, finer)
     net, gross = map(floating.sum_cells, supplies)
+    net, gross = net + floating.totals(totals), gross + floating.totals(np.abs(totals))
     allowed = _BALANCE_TOLERANCE * gross + 2 * np.abs(floating.totals(load) - net)
     for body in np.flatnonzero(np.abs(net) > allowed)[:1]:
         raise InputError(
@@ -88,7 +89,8 @@ def _source(space: VirtualSpace, problem: BoundProblem, rule: Rule) -> Floats:
         with space.working_alone():
             for batch in space.batches:
                 quadrature = Quadrature(batch, rule(batch.degree))
-                terms = quadrature.weights * problem.source.at(batch.cells, quadrature.points)
+                f = problem.source.at(batch.cells, quadrature.points)
+                terms = quadrature.weights * quadrature.metric.volume * f
                 integrals[:, batch.cells] = terms.sum(axis=1), np.abs(terms).sum(axis=1)
     return integrals
 

@@ -10,8 +10,11 @@ import numpy as np
 from vempar.element.dense import apply, transposed
 from vempar.element.integrals import MonomialSampler, weighted_gram
 from vempar.element.projectors import MomentChange, l2_projection
+from vempar.mesh.maps import CellMaps
+from vempar.mesh.metric import Metric, any_curved, metric_at
 from vempar.runtime.arrays import Floats, Ints
 from vempar.space.families import Elements, Polyhedral
+from vempar.space.rules import with_curvature
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +22,7 @@ class CellBatch:
     """What lasts of B cells with n dofs and N polynomials q: enough for loads and for a function's values.
 
     Translates share one shape. The arrays marked S have a first axis of 1 where all cells agree, else of B.
+    Shapes are the flat ones, and the cells are either all curved or all straight.
 
     Attributes:
         cells: (B,), and models: (S,) the cells whose shapes were computed.
@@ -48,6 +52,19 @@ class CellBatch:
     @cached_property
     def interior(self) -> int:
         return self.family.dofs_per_entity(self.degree)[3]
+
+    @cached_property
+    def maps(self) -> CellMaps | None:
+        """The mesh's, if these cells are curved."""
+        return self.family.mesh.maps if any_curved(self.family.mesh.maps, self.cells) else None
+
+    @cached_property
+    def integrals(self) -> Floats:
+        """(B or S, N) of each q over the true cell. In a straight one, all but the first are zero."""
+        if self.maps is None:
+            return self.volume[:, None] * np.eye(1, self.C.shape[1])
+        rule = Quadrature(self, 2 * self.degree)
+        return rule.moments(np.asarray(rule.metric.volume))
 
     def l2_projector(self) -> Floats:
         """(S, N, n) the L2 projection Π⁰φ of each basis function."""
@@ -81,7 +98,7 @@ class CellBatch:
 
 
 class Quadrature:
-    """A rule of Q points on each cell of a batch.
+    """A rule of Q points on the flat shape of each cell of a batch.
 
     Attributes:
         weights: (S, Q).
@@ -89,7 +106,7 @@ class Quadrature:
 
     def __init__(self, batch: CellBatch, degree: int) -> None:
         self._batch = batch
-        self._rule = batch.family.rule(batch.models, batch.model_centroid, degree)
+        self._rule = batch.family.rule(batch.models, batch.model_centroid, with_curvature(degree, batch.maps))
 
     @cached_property
     def _sampler(self) -> MonomialSampler:
@@ -99,6 +116,10 @@ class Quadrature:
     def points(self) -> Floats:
         """(3, B, Q)."""
         return self._rule.points(self._batch.centroid)
+
+    @cached_property
+    def metric(self) -> Metric:
+        return metric_at(self._batch.maps, self._batch.cells, self.points)
 
     @property
     def weights(self) -> Floats:
@@ -144,15 +165,15 @@ class Cells:
     def quadrature(self) -> Quadrature:
         return Quadrature(self.batch, self._rule_degree)
 
-    @property
+    @cached_property
     def points(self) -> Floats:
         """(3, B, Q) the points of a rule that is exact to degree 2p."""
-        return self.quadrature.points
+        return self.batch.family.mesh.positions(self.indices, self.quadrature.points)
 
     @property
     def weights(self) -> Floats:
         """(B, Q) the rule's weights."""
-        return self._for_each(self.quadrature.weights)
+        return self._for_each(self.quadrature.weights * self.quadrature.metric.volume)
 
     @cached_property
     def values(self) -> Floats:
@@ -163,7 +184,8 @@ class Cells:
     def gradients(self) -> Floats:
         """(3, B, n, Q) Π⁰∇φ, the L2 projection of each one's gradient onto degree p - 1, at the points."""
         E = self.elements.gradient_projector
-        return self._for_each(transposed(E) @ self.quadrature.polynomials(E.shape[2])[:, None]).swapaxes(0, 1)
+        flat = self._for_each(transposed(E) @ self.quadrature.polynomials(E.shape[2])[:, None])
+        return self.quadrature.metric.gradients(flat.transpose(1, 2, 0, 3)).swapaxes(1, 2)
 
     def _for_each(self, array: Floats) -> Floats:
         return np.broadcast_to(array, (len(self.indices), *array.shape[1:]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,10 +17,14 @@ class Constraints:
 
     Attributes:
         fixed: (size,) whether a dof is prescribed, on which all ranks that hold it agree.
+        ties: (size,) for a dof on a floating surface, the number of that surface, and -1 for the others.
+            Such dofs count as fixed, but to a value that is yet to be found. Empty if there are none.
     """
 
     space: VirtualSpace
     fixed: Bools
+    ties: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    tie_count: int = 0
 
     @classmethod
     def on_faces(cls, space: VirtualSpace, faces: Ints) -> Constraints:
@@ -40,11 +44,16 @@ class Constraints:
         """With these vertices prescribed too. Every rank that holds one must list it."""
         fixed = self.fixed.copy()
         fixed[points] = True
-        return Constraints(self.space, fixed)
+        return replace(self, fixed=fixed)
 
-    def lift(self, values: Floats) -> Floats:
-        """(size,) these values on the prescribed dofs, and 0 on the others."""
-        return np.where(self.fixed, values, 0)
+    def tied(self, dofs: Bools) -> Constraints:
+        """With these dofs (size,), which are free so far, on one more floating surface."""
+        ties = np.where(dofs, self.tie_count, self.ties if self.tie_count else -1)
+        return Constraints(self.space, self.fixed | dofs, ties, self.tie_count + 1)
+
+    def lift(self, values: Floats, offsets: Floats | float = 0.0) -> Floats:
+        """(size,) these values on the prescribed dofs. On the others, what u has over a periodic function."""
+        return np.where(self.fixed, values, offsets)
 
     def equations(self) -> Equations:
         """Of the free dofs on vertices, edges and faces, since the cells' own are condensed. Collective."""

@@ -38,6 +38,7 @@ class Degrees:
         if highest > lowest:
             np.maximum.at(faces, mesh.cells.values, np.repeat(cells, mesh.cells.counts))
             faces = topology.face_sharing.max(faces)
+            faces[mesh.twins] = faces[mesh.twins].max(axis=1, keepdims=True)
             np.maximum.at(edges, topology.face_edges.values, np.repeat(faces, mesh.faces.counts))
             edges = topology.edge_sharing.max(edges)
         return cls(cells, faces, edges, lowest, highest)

@@ -31,7 +31,7 @@ class Dofs:
         offsets: for each of the four kinds of entity, (entities + 1,) where the dofs of each begin.
         size: how many this rank holds.
         skeleton: how many of them are on vertices, edges and faces.
-        owned: (size,) whether this rank is the one that owns the dof.
+        owned: (size,) whether this rank is the one that owns the dof. Of periodic images, one is owned.
     """
 
     def __init__(
@@ -51,6 +51,7 @@ class Dofs:
             self.offsets.append(np.cumsum(np.append(self.size, width)))
             self.size = int(self.offsets[-1][-1])
         self.skeleton = int(self.offsets[3][0])
+        self._alone = mesh.comm.size == 1 and not len(mesh.periods)
         self._sharings = topology.point_sharing, topology.edge_sharing, topology.face_sharing
         self.owned = self.repeat([*(each.owned for each in self._sharings), np.ones(len(mesh.cells), bool)])
 
@@ -70,11 +71,11 @@ class Dofs:
 
     def sum(self, shares: NDArray[Any]) -> NDArray[Any]:
         """Add up each rank's shares (size, ...), so that all who hold a dof have its total. Collective."""
-        return shares if self._mesh.comm.size == 1 else self.numbering.spread(self.numbering.collect(shares))
+        return shares if self._alone else self.numbering.spread(self.numbering.collect(shares))
 
     def from_owner(self, values: NDArray[Any]) -> NDArray[Any]:
         """Give each dof its owner's value. Collective."""
-        return values if self._mesh.comm.size == 1 else self.numbering.spread(values[self.numbering.own])
+        return values if self._alone else self.numbering.spread(values[self.numbering.own])
 
     def checked(self, given: ArrayLike, what: str) -> Floats:
         """A user's vector over the dofs, as floats. Collective."""

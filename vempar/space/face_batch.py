@@ -62,6 +62,10 @@ class FaceBatch:
     def rule(self, degree: int) -> FaceRule:
         return FaceRule(*self.elements.rule(degree))
 
+    def trace(self, rule: FaceRule, dofs: Floats) -> Floats:
+        """(B, Q) Π⁰u at the rule's points, from all of this rank's dofs (size,) of u."""
+        return apply(transposed(rule.q), apply(self.elements.l2_projector(), dofs[self.dofs]))
+
     def test(self, rule: FaceRule, data: Floats) -> Floats:
         """(B, n) the integrals of data (B, Q) against each Π⁰φ."""
         moments = apply(rule.q, rule.weights * data)

@@ -151,6 +151,7 @@ def is_tetrahedral(mesh: Mesh) -> bool:
 
 def choose_family(mesh: Mesh, topology: Topology, degrees: Degrees, basis: str) -> Polyhedral:
     """The paper's bases keep the paper's space. Collective."""
-    others = mesh.comm.any(not is_tetrahedral(mesh))
+    # Opening a periodic mesh may reorder a face's points, which the reference triangle cannot follow.
+    others = mesh.comm.any(not is_tetrahedral(mesh) or (np.diff(mesh.faces.values.reshape(-1, 3)) < 0).any())
     general = others or basis != choices.BASES[0] or degrees.mixed or degrees.highest > _HIGHEST_SERENDIPITY
     return (Polyhedral if general else Tetrahedral)(mesh, topology, degrees, basis)

@@ -11,9 +11,10 @@ import numpy as np
 from vempar.element.dense import apply, transposed
 from vempar.element.integrals import MonomialSampler
 from vempar.element.monomials import dimension
+from vempar.mesh.metric import metric_at
 from vempar.runtime.arrays import Floats, Ints
 from vempar.space.polynomial import PiecewisePolynomial
-from vempar.space.rules import Rule
+from vempar.space.rules import Rule, with_curvature
 from vempar.space.space import VirtualSpace
 
 _POINTS_IN_CACHE = 24_000  # with the dozen arrays that a pass keeps on them
@@ -23,7 +24,7 @@ class Projections(NamedTuple):
     """All that can be computed of a virtual function inside this rank's cells.
 
     Attributes:
-        energy, l2: its energy projection Π∇ and its L2 projection Π⁰.
+        energy, l2: its energy projection Π∇ and its L2 projection Π⁰, in flat coordinates.
         integrals, volumes, diameters: (cells,).
     """
 
@@ -51,18 +52,26 @@ class VirtualFunction:
             for rows, each in zip(coefficients, in_q, strict=True):
                 rows[cells, : each.shape[1]] = apply(transposed(batch.C), each)
             centroid[cells], whitening[cells] = batch.centroid.T, batch.whitening
-            integrals[cells] = in_q[1][:, 0] * batch.volume
-            volumes[cells], diameters[cells] = batch.volume, batch.diameter
+            integrals[cells] = np.sum(in_q[1] * batch.integrals, axis=1)
+            volumes[cells], diameters[cells] = batch.integrals[:, 0], batch.diameter
         energy, l2 = (PiecewisePolynomial(degree, each, centroid, whitening) for each in coefficients)
         return Projections(energy, l2, integrals, volumes, diameters)
+
+    def gradients(self, cells: Ints, points: Floats) -> Floats:
+        """(3, B, Q) the true gradient of the energy projection, at flat points (3, B, Q) of cells (B,)."""
+        flat = self.projections.energy.gradients(cells, points)
+        return metric_at(self.space.mesh.maps, cells, points).gradients(flat)
 
 
 def sample_cells(
     space: VirtualSpace, frames: PiecewisePolynomial, rule: Rule
 ) -> Iterator[tuple[Ints, Floats, MonomialSampler]]:
-    """All cells in batches (B,), with a rule's points (3, B, Q) and the monomials of ``frames``."""
+    """All cells in batches (B,), with a rule's flat points (3, B, Q) and the monomials of ``frames``."""
     for schedule in space.schedules:
-        degree, built = rule(schedule.degree), None
+        degree, built = (
+            with_curvature(rule(schedule.degree), space.mesh.maps if schedule.curved else None),
+            None,
+        )
         cost = space.family.rule_sizes(degree) * (schedule.degree + 2)  # about the monomials on the surface
         for models, cells in schedule.runs(cost, cost):
             if models is not built:

@@ -15,7 +15,7 @@ class Numbering:
     """This rank's n things, of which it owns those numbered from ``start`` on. All is collective.
 
     Attributes:
-        numbers: (n,) distinct global numbers.
+        numbers: (n,) global numbers. Periodic images have the same one, and all but one count as copies.
         start, count, total: the first number that this rank owns, how many it owns, and how many all do.
         own: (count,) where the owned things stand, in the order of their numbers.
         copies: where the others stand.
@@ -28,6 +28,7 @@ class Numbering:
         owned = (numbers >= self.start) & (numbers < self.start + count)
         self.own = np.empty(count, np.int64)
         self.own[numbers[owned] - self.start] = np.flatnonzero(owned)
+        owned[:], owned[self.own] = False, True
         self.copies = np.flatnonzero(~owned)
         self._to_owners = self.route(numbers[self.copies])
         self._originals = self._to_owners.send(numbers[self.copies]) - self.start

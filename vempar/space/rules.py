@@ -5,10 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from vempar.mesh.maps import CellMaps
 from vempar.runtime import choices
 
 # From the degree of a cell or a face, the degree to which a rule on it is exact.
 Rule = Callable[[int], int]
+
+
+def with_curvature(degree: int, maps: CellMaps | None) -> int:
+    """The degree of a rule in cells with these maps, which allows for the leading terms of their metric."""
+    return degree if maps is None else degree + min(2 * maps.degree - 2, 4)
 
 
 @dataclass(frozen=True)

@@ -23,9 +23,13 @@ _WORTH_SHARING = 30_000
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """A rank's cells of one degree: those whose elements are built one by one, and groups of translates."""
+    """A rank's cells of one degree: those whose elements are built one by one, and groups of translates.
+
+    They are all ``curved`` or all straight, so that straight ones never meet a map.
+    """
 
     degree: int
+    curved: bool
     single: Ints
     groups: Sequence[Ints]
 
@@ -53,17 +57,17 @@ class Schedule:
 def plan_schedules(
     mesh: Mesh, topology: Topology, degrees: Degrees, sizes: Ints, labels: Ints
 ) -> list[Schedule]:
-    """One for each degree here. Cells have ``sizes`` (cells,) dofs, and translates have equal ``labels``."""
+    """One for each kind of cell. Cells have ``sizes`` (cells,) dofs, and translates have equal ``labels``."""
     members = np.bincount(labels)[labels]
     shared = (members > 1) & (members * sizes**2 >= _WORTH_SHARING)
-    schedules = []
-    for degree in np.flatnonzero(np.bincount(degrees.cells)).tolist():
-        single, grouped = (np.flatnonzero((degrees.cells == degree) & flags) for flags in (~shared, shared))
+    kinds, schedules = 2 * degrees.cells + (0 if mesh.maps is None else mesh.maps.curved), []
+    for kind in np.flatnonzero(np.bincount(kinds)).tolist():
+        single, grouped = (np.flatnonzero((kinds == kind) & flags) for flags in (~shared, shared))
         if len(single) > _WINDOW:
             single = single[locality_order(anchors(mesh, topology, single))]
         grouped = grouped[np.argsort(labels[grouped], kind="stable")]
         groups = np.split(grouped, np.flatnonzero(np.diff(labels[grouped])) + 1) if len(grouped) else []
-        schedules.append(Schedule(degree, single, groups))
+        schedules.append(Schedule(kind // 2, bool(kind % 2), single, groups))
     return schedules
 
 

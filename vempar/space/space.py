@@ -23,10 +23,11 @@ from vempar.space.dofs import Dofs
 from vempar.space.face_batch import FaceBatch
 from vempar.space.families import Elements, Polyhedral, choose_family
 from vempar.space.locate import CellLocator
-from vempar.space.rules import Rules
+from vempar.space.rules import Rules, with_curvature
 from vempar.space.schedule import Schedule, anchors, plan_schedules
 
 _ENTRIES_PER_FACE = 300  # its geometry, which at low degree outweighs the matrices
+_ENTRIES_PER_CURVED_POINT = 30  # the monomials of the map, and its Jacobian
 _WORTH_COMPILING = 8_000_000  # entries of cell matrices on a rank, which repay the time to load Numba
 _CACHE_BYTES = 500e6  # for whole elements, which are kept once a second form has needed them
 _BYTES_PER_PROJECTOR_ENTRY = 80  # an element holds about ten arrays of its projector's size
@@ -164,6 +165,12 @@ class VirtualSpace:
             self._face_batches[key] = list(self.face_batches(faces))
         return self._face_batches[key]
 
+    def contact_batches(self, firsts: Ints) -> Iterator[tuple[FaceBatch, FaceBatch]]:
+        """Both sides of the contacts whose first twins these are, face beside face."""
+        twins = self.mesh.twins
+        seconds = twins[np.searchsorted(twins[:, 0], firsts), 1]
+        return zip(self.boundary_batches(firsts), self.boundary_batches(seconds), strict=True)
+
     def _first_pass(self) -> Iterator[Cells]:
         batches = []
         for models, cells, elements in self._build():
@@ -189,7 +196,8 @@ class VirtualSpace:
         mesh, matrices = self.mesh, self.cell_sizes**2
         for schedule in self.schedules:
             build, built = self.family.builder(schedule.models(), schedule.degree), None
-            data = 3 * self.family.rule_sizes(self.rules.data(schedule.degree))
+            rule = with_curvature(self.rules.data(schedule.degree), mesh.maps if schedule.curved else None)
+            data = (_ENTRIES_PER_CURVED_POINT if schedule.curved else 3) * self.family.rule_sizes(rule)
             costs = matrices + data + _ENTRIES_PER_FACE * mesh.cells.counts, matrices // 8 + data
             for models, cells in schedule.runs(*costs):
                 if models is not built:

@@ -1,0 +1,64 @@
+"""The mesh on which a problem is solved: scaled, glued, made periodic, and without what does not conduct."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+from vempar.mesh.mesh import Mesh
+from vempar.mesh.shaping import shaped
+from vempar.partition import Communicator
+from vempar.parts.space import mesh_on
+from vempar.problem import Problem
+from vempar.problem.coefficients import bind_diffusion
+from vempar.problem.contacts import contacts_of, name_contacts
+from vempar.problem.functions import is_zero
+from vempar.problem.voids import LeftOut, find_voids, without_unheld_pores, without_voids
+from vempar.runtime.errors import InputError
+from vempar.runtime.stopwatch import stage
+
+
+@dataclass(frozen=True)
+class Domain:
+    """A problem's mesh, with a name for each contact. It is not yet partitioned, or opened along them."""
+
+    mesh: Mesh
+    left_out: LeftOut
+
+    @classmethod
+    def of(cls, source: Any, problem: Problem, seed: int, comm: Communicator, steady: bool = True) -> Domain:
+        """Collective. A pore that nothing reaches has no ``steady`` state, and is then dropped."""
+        loaded = mesh_on(source, seed, comm)
+        with stage("mesh"):
+            mesh = shaped(loaded, problem.scale, problem.glue, problem.periodic)
+            mesh = name_contacts(problem, mesh)
+            mesh, left_out = without_voids(
+                mesh, find_voids(bind_diffusion(problem.diffusion, mesh, voids=True), mesh)
+            )
+            if left_out.void_cells and steady and is_zero(problem.reaction):
+                mesh, left_out = without_unheld_pores(mesh, left_out, problem)
+        return cls(mesh, left_out)
+
+
+def refuse_other_domain(problem: Problem, changed: Problem, left_out: LeftOut) -> None:
+    """Raise InputError if the changed problem may call for another mesh."""
+    kept, asked = _shape(problem), _shape(changed)
+    others = [name for name in kept if kept[name] != asked[name]]
+    if left_out.void_cells and changed.diffusion is not problem.diffusion:
+        others.append("diffusion, once cells with K = 0 are left out,")
+    if left_out.isolated_pores and (_held(changed) != _held(problem) or not is_zero(changed.reaction)):
+        others.append("what holds u, once pores are dropped,")
+    if others:
+        raise InputError(f"Model.solve: a change of {others[0]} changes the mesh, so it needs a new Model")
+
+
+def _shape(problem: Problem) -> dict[str, Hashable]:
+    contacts = tuple((name, each.where, repr(each.between)) for name, each in contacts_of(problem).items())
+    return {name: repr(getattr(problem, name)) for name in ("scale", "glue", "periodic")} | {
+        "contacts": contacts
+    }
+
+
+def _held(problem: Problem) -> tuple[Any, ...]:
+    return tuple((name, type(each), each.where) for name, each in problem.boundary.items())
