@@ -189,3 +189,8 @@ def test_refusals_name_the_key(tmp_path, text, message):
     path.write_text(f'mesh = "cube:1"\n{text}\n')
     with pytest.raises(vempar.InputError, match=message):
         vempar.solve(path)
+
+
+def test_a_floating_surface_with_nothing_flowing_takes_the_level_around_it():
+    problem = Problem(boundary={"xmin": Dirichlet(300.1), "xmax": Floating()})
+    assert vempar.solve("random:8", problem).report["minimum"] == pytest.approx(300.1, rel=1e-13)

@@ -203,7 +203,7 @@ def test_where_is_not_upset_by_rounding(mesh):
         ({"exact": "floor(3*x)"}, "u jumps by 1"),
         ({"exact": "atan2(y - 0.4, x - 2)"}, "u jumps by 6.28"),
         ({"boundary": {"xmni": Dirichlet(0)}}, "boundary.xmni: unknown boundary 'xmni'; did you mean 'xmin'"),
-        ({"boundary": {"seam": Dirichlet(0)}}, "boundary.seam: the face at .* is inside the mesh"),
+        ({"boundary": {"seam": Robin(1, 0)}}, "boundary.seam: the face at .* is inside the mesh"),
         ({"boundary": {"xmin": 0}}, "boundary.xmin: expected Dirichlet"),
         ({"boundary": {"xmin": Dirichlet()}}, "boundary.xmin.dirichlet has no value"),
         ({"boundary": {"xmin": Robin(-1, 0)}}, "boundary.xmin.robin.coefficient must not be negative"),

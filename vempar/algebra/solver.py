@@ -16,7 +16,7 @@ from vempar.algebra.operator import Operator
 from vempar.algebra.settings import SolverSettings
 from vempar.algebra.strategy import LinearSolver, NotConverged
 from vempar.runtime.arrays import Floats
-from vempar.runtime.errors import SolverError, VemparError
+from vempar.runtime.errors import SolverError, VemparError, not_finite
 from vempar.runtime.stopwatch import stage
 from vempar.space.constraints import Constraints
 
@@ -86,14 +86,14 @@ class ConstrainedSolver:
         load: Floats,
         values: Floats,
         tolerance: float = 0.0,
-        start: Equilibrium | None = None,
+        start: Equilibrium | Floats | None = None,
         offsets: Floats | float = 0.0,
     ) -> Equilibrium:
         """For a load (size,), and values (size,) that count where dofs are fixed. Raises SolverError.
 
         Args:
             tolerance: a relative residual that is enough, in place of all the digits there are.
-            start: a looser solution for the same data, to go on from.
+            start: a looser solution for the same data to go on from, or any guess (size,) of the dofs.
             offsets: (size,) a function whose periodic images differ as those of u are to.
         """
         with stage("solve"), np.errstate(all="ignore"):
@@ -117,15 +117,23 @@ class ConstrainedSolver:
             self.close()
 
     def _solve_held(
-        self, load: Floats, lifted: Floats, tolerance: float, start: Equilibrium | None
+        self, load: Floats, lifted: Floats, tolerance: float, start: Equilibrium | Floats | None
     ) -> Equilibrium:
         """With floating bodies pinned. The solution is ``lifted`` (size,) plus a sum of free functions."""
         scale = self._size_of_solution(load, lifted)
         initial = self._judge(Extended(lifted / scale), load / scale)
         tolerance = max(tolerance, RELATIVE_TOLERANCE)
-        guess = self._judge(start.u.scaled(1 / scale), load / scale) if start else initial
-        self.linear.iterations = start.iterations if start else 0
-        verdict, warnings = self._accepted(guess, load / scale, tolerance, start.tolerance if start else 1)
+        guess, reached, self.linear.iterations = initial, 1.0, 0
+        if isinstance(start, Equilibrium):
+            guess, reached = self._judge(start.u.scaled(1 / scale), load / scale), start.tolerance
+            self.linear.iterations = start.iterations
+        elif start is not None and not self.linear.is_direct:
+            offered = self._judge(
+                Extended(np.where(self.constraints.fixed, lifted, start) / scale), load / scale
+            )
+            if (gain := self._condensed_norm(offered) / (self._condensed_norm(initial) or 1)) < 1:
+                guess, reached = offered, max(gain, 2 * tolerance)
+        verdict, warnings = self._accepted(guess, load / scale, tolerance, reached)
         residual = self._condensed_norm(verdict) / (self._condensed_norm(initial) or 1)
         u = verdict.u.scaled(scale)
         return Equilibrium(u, self.linear.name, self.linear.iterations, tolerance, residual, warnings)
@@ -201,7 +209,7 @@ class ConstrainedSolver:
             float(np.max(np.abs(values) + np.abs(load) / self._judge.diagonal, initial=0))
         )
         if not np.isfinite(size):
-            raise SolverError("the system is not finite: the data are too large, or the method broke down")
+            raise not_finite("system")
         return 2.0 ** np.round(np.log2(size)) if size else 1.0
 
     def _condensed_norm(self, verdict: Verdict) -> float:

@@ -15,7 +15,7 @@ from vempar.algebra.settings import SolverSettings
 from vempar.algebra.smoothing import has_thin_band, is_stretched
 from vempar.runtime.arrays import Floats
 from vempar.runtime.compiler import load_kernels
-from vempar.runtime.errors import SolverError
+from vempar.runtime.errors import SolverError, not_finite
 from vempar.runtime.progress import announce
 from vempar.runtime.signals import stop_at_once
 from vempar.runtime.stopwatch import stage
@@ -180,4 +180,4 @@ def _factors_pay(condensation: Condensation, equations: Equations) -> bool:
 
 def _check_finite(values: Floats) -> None:
     if not np.isfinite([values.min(initial=0), values.max(initial=0)]).all():
-        raise SolverError("the system is not finite: the data are too large, or the method broke down")
+        raise not_finite("system")

@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from vempar.algebra.extended import Extended
 from vempar.algebra.floating import FloatingBodies
 from vempar.algebra.islands import survey
 from vempar.algebra.operator import Operator
@@ -23,8 +22,9 @@ from vempar.runtime.errors import SolverError
 from vempar.space.constraints import Constraints
 
 _BALANCED, _LIMIT = 1e-10, 1e-7  # of the flows through the mesh: the goal, and what is still accepted
-_MOST_CORRECTIONS = 4
-_ROUNDING = 1e-14  # of the flow that a surface's level would drive if all else were held at zero
+_MOST_CORRECTIONS = 8
+# Of the flow that a surface's level would drive if all else were held at zero. See `acceptance`.
+_ROUNDING, _ROUNDING_IN_PAPERS_BASES = 1e-28, 1e-14
 
 
 def constrained_solver(A: Operator, constraints: Constraints, settings: SolverSettings) -> ConstrainedSolver:
@@ -37,35 +37,41 @@ class TiedSolver(ConstrainedSolver):
 
     def __init__(self, operator: Operator, constraints: Constraints, settings: SolverSettings) -> None:
         super().__init__(operator, constraints, settings)
-        self._ties, count, size = constraints.ties, constraints.tie_count, self.space.dofs.size
+        self._ties, size = constraints.ties, self.space.dofs.size
         self.floating, self._unknown = self._loose_bodies()
         nothing, solve = np.zeros(size), super()._solve_held
-        self._fields = [solve(nothing, self._levels(row), 0.0, None).u for row in np.eye(count)]
+        self._fields = [
+            solve(nothing, self._levels(row), 0.0, None).u for row in np.eye(constraints.tie_count)
+        ]
         self._conductances = np.array([self._totals(operator.action(field)[0]) for field in self._fields])
+        matrix = self._conductances[self._unknown][:, self._unknown]
+        scale = np.outer(*[np.diag(matrix) ** -0.5] * 2)
+        self._inverse = scale * np.linalg.pinv(scale * matrix, 1e-15)  # a singular one shows as an imbalance
 
     @property
     def stops_early(self) -> bool:
         return False
 
     def _solve_held(
-        self, load: Floats, lifted: Floats, tolerance: float, start: Equilibrium | None
+        self, load: Floats, lifted: Floats, tolerance: float, start: Equilibrium | Floats | None
     ) -> Equilibrium:
         dofs, unknown, levels = self.space.dofs, self._unknown, np.zeros(len(self._unknown))
         found = super()._solve_held(load, lifted * (self._ties < 0), 0.0, None)
-        for _ in range(_MOST_CORRECTIONS):
+        rounding = _ROUNDING if self.space.normalized else _ROUNDING_IN_PAPERS_BASES
+        for corrections in range(_MOST_CORRECTIONS + 1):
             forces = self.operator.action(found.u)[0]
             left, flows = self._totals(load - forces), dofs.dot(np.abs(self.space.one), np.abs(forces))
-            noise = _ROUNDING * np.abs(levels) * np.diag(self._conductances)
-            miss = float(np.max((np.abs(left) - noise) * unknown))
-            if miss <= _BALANCED * flows:
-                return found
+            miss = float(
+                np.max((np.abs(left) - rounding * np.abs(levels) * np.diag(self._conductances)) * unknown)
+            )
+            if miss <= _BALANCED * flows or corrections == _MOST_CORRECTIONS:
+                break
             steps = np.zeros(len(levels))
-            steps[unknown] = np.linalg.solve(self._conductances[unknown][:, unknown], left[unknown])
+            steps[unknown] = self._inverse @ left[unknown]
             levels, u = levels + steps, found.u
             for step, field in zip(steps, self._fields, strict=True):
-                u += step * field.high
+                u += step * field.high  # which keeps the digits by which two levels on one metal differ
             held = np.where(self._ties < 0, lifted, self._levels(levels))
-            u = Extended(np.where(self._given.fixed, held, u.high))
             found = super()._solve_held(load, held, 0.0, replace(found, u=u, tolerance=10 * found.tolerance))
         if miss > _LIMIT * flows:
             raise SolverError(

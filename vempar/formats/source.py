@@ -13,6 +13,7 @@ import numpy as np
 from vempar.mesh.distribute import on_communicator
 from vempar.mesh.generators import GENERATORS, generate
 from vempar.mesh.mesh import Mesh
+from vempar.mesh.shaping import shaped
 from vempar.partition import Communicator, communicator
 from vempar.runtime.errors import InputError
 from vempar.runtime.warnings import warn
@@ -33,7 +34,15 @@ def is_named(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def load_mesh(source: Any, *, seed: int = 0, comm: Any = None) -> Mesh:
+def load_mesh(
+    source: Any,
+    *,
+    seed: int = 0,
+    scale: float = 1.0,
+    glue: bool = False,
+    periodic: Any = (),
+    comm: Any = None,
+) -> Mesh:
     """Generate, read or convert a mesh. Collective.
 
     Generated meshes, voxel images and the pieces that `vempar partition` wrote are loaded by all ranks
@@ -43,9 +52,17 @@ def load_mesh(source: Any, *, seed: int = 0, comm: Any = None) -> Mesh:
         source: a generator such as "cube:4", a path, a 3D NumPy array of voxels, a PyVista or VTK dataset,
             or a `meshio.Mesh`. Rank 0's is used, so the other ranks may pass None.
         seed: chooses among the random meshes.
+        scale, glue, periodic: as in `Problem`, for use with `Space`.
         comm: an mpi4py communicator, by default that of all ranks.
     """
     comm = communicator(comm)
+    mesh = shaped(load_quietly(source, seed, comm), scale, glue, periodic)
+    warn(mesh.warnings, comm.rank)
+    return mesh
+
+
+def load_quietly(source: Any, seed: int, comm: Communicator) -> Mesh:
+    """`load_mesh`, which leaves it to the caller to issue the mesh's warnings. Collective."""
     name, generated = comm.broadcast(
         (os.fsdecode(source), is_generated(source)) if is_named(source) else (None, False)
     )
@@ -54,9 +71,7 @@ def load_mesh(source: Any, *, seed: int = 0, comm: Any = None) -> Mesh:
     else:
         mesh = generate(name, seed, comm) if generated else _read(Path(name), comm)
     # Pieces that had to be checked again repeat the warnings in their index.
-    mesh = replace(mesh, warnings=tuple(dict.fromkeys(mesh.warnings)))
-    warn(mesh.warnings, comm.rank)
-    return mesh
+    return replace(mesh, warnings=tuple(dict.fromkeys(mesh.warnings)))
 
 
 def _from_object(source: Any, comm: Communicator) -> Mesh:

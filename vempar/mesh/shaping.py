@@ -7,6 +7,8 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from vempar.mesh.mesh import Mesh
 from vempar.runtime.errors import InputError
 
@@ -16,8 +18,11 @@ _WIDEST_SCALE = (
 
 
 def shaped(mesh: Mesh, scale: Any = 1.0, glue: Any = False, periodic: Any = ()) -> Mesh:
-    """The mesh scaled, then glued, then made periodic. Collective."""
-    check_shape(scale, glue)
+    """The mesh scaled, then glued, then made periodic. Collective.
+
+    ``periodic`` lists axes or translations. True stands for those that the file declares, or else all axes.
+    """
+    check_shape(scale, glue, periodic)
     if scale != 1:
         mesh = scaled(mesh, float(scale))
     if glue:
@@ -25,13 +30,16 @@ def shaped(mesh: Mesh, scale: Any = 1.0, glue: Any = False, periodic: Any = ()) 
 
         mesh = glued(mesh)
     if periodic is True or (periodic is not False and len(periodic)):
+        from vempar.mesh.matching.declared import declared_periods
         from vempar.mesh.matching.periodic import make_periodic
 
-        mesh = make_periodic(mesh, periodic)
+        if periodic is True:
+            periodic = declared if len(declared := declared_periods(mesh)) else "xyz"
+        mesh = make_periodic(mesh, list(periodic))
     return mesh
 
 
-def check_shape(scale: object, glue: object) -> None:
+def check_shape(scale: object, glue: object, periodic: object) -> None:
     """Raise InputError unless these are values that `shaped` takes."""
     if isinstance(scale, bool) or not isinstance(scale, Real) or not 0 < float(scale) < math.inf:
         raise InputError(f"scale must be a positive number, not {scale!r}")
@@ -39,6 +47,8 @@ def check_shape(scale: object, glue: object) -> None:
         raise InputError(f"scale must lie between {1 / _WIDEST_SCALE:g} and {_WIDEST_SCALE:g}, not {scale!r}")
     if not isinstance(glue, bool):
         raise InputError(f"glue must be true or false, not {glue!r}")
+    if not isinstance(periodic, bool | list | tuple | np.ndarray):
+        raise InputError(f'periodic: expected a list of axes, such as ["x", "y"], or true, not {periodic!r}')
 
 
 def scaled(mesh: Mesh, factor: float) -> Mesh:

@@ -9,7 +9,7 @@ from vempar.algebra.solver import ConstrainedSolver, Equilibrium
 from vempar.element.dense import dot
 from vempar.parts.function import Function
 from vempar.runtime.arrays import Floats
-from vempar.runtime.errors import SolverError
+from vempar.runtime.errors import not_finite
 from vempar.runtime.stopwatch import stage
 
 _FAR_BELOW = 1e-5  # the solver's error over the discretization's, at most
@@ -37,7 +37,7 @@ def solve_far_enough(solver: ConstrainedSolver, load: Floats, values: Floats) ->
 
 def _function(solver: ConstrainedSolver, found: Equilibrium) -> Function:
     if solver.space.comm.any(not np.isfinite(found.u.high).all()):
-        raise SolverError("the solution is not finite: the data are too large, or the method broke down")
+        raise not_finite("solution")
     return Function(solver.space, found.u.high)
 
 

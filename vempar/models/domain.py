@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
 from vempar.mesh.mesh import Mesh
@@ -21,10 +22,15 @@ from vempar.runtime.stopwatch import stage
 
 @dataclass(frozen=True)
 class Domain:
-    """A problem's mesh, with a name for each contact. It is not yet partitioned, or opened along them."""
+    """A problem's mesh, with a name for each contact. It is not yet partitioned, or opened along them.
+
+    Attributes:
+        name: the file or generator that it came from.
+    """
 
     mesh: Mesh
     left_out: LeftOut
+    name: str | None
 
     @classmethod
     def of(cls, source: Any, problem: Problem, seed: int, comm: Communicator, steady: bool = True) -> Domain:
@@ -38,7 +44,7 @@ class Domain:
             )
             if left_out.void_cells and steady and is_zero(problem.reaction):
                 mesh, left_out = without_unheld_pores(mesh, left_out, problem)
-        return cls(mesh, left_out)
+        return cls(mesh, left_out, str(source) if isinstance(source, str | PathLike) else None)
 
 
 def refuse_other_domain(problem: Problem, changed: Problem, left_out: LeftOut) -> None:

@@ -3,30 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import asdict, fields, replace
-from os import PathLike
+from dataclasses import fields, replace
 from typing import Any, Self
 
 import numpy as np
 
-from vempar.algebra.conditioning import condition_number
-from vempar.algebra.settings import SolverSettings
-from vempar.forms.stabilizations import Stabilization, choose_stabilization
+from vempar.forms.stabilizations import Stabilization
 from vempar.models import report
+from vempar.models.assessment import assess
 from vempar.models.domain import Domain, refuse_other_domain
+from vempar.models.method import Method
 from vempar.models.solution import Solution
-from vempar.models.steady import SteadyModel, SteadyState
-from vempar.parts.space import Space, communicator_for
+from vempar.models.steady import SteadyModel
+from vempar.parts.space import communicator_for
 from vempar.problem import BoundProblem, ExactSolution, Problem, bind_to_space
-from vempar.problem.contacts import contacts_of
 from vempar.problem.definition import Data
+from vempar.problem.degrees import uniform_degree
 from vempar.problem.messages import unknown
-from vempar.results.norms import best_errors, measure_errors
 from vempar.runtime import choices
 from vempar.runtime.errors import InputError, SolverError
 from vempar.runtime.stopwatch import Stopwatch, resources, stage
 from vempar.runtime.threads import one_blas_thread
 from vempar.runtime.warnings import warn
+from vempar.space.rules import Rules
 
 
 class Model:
@@ -67,24 +66,29 @@ class Model:
     ) -> None:
         comm = communicator_for(mesh, comm)
         with comm.agree():
-            self.problem = _chosen_problem(problem, exact)
-            name, self._weigh = choose_stabilization(stabilization)
-            self._settings = SolverSettings.checked(backend, solver, operator, petsc_options, comm)
-        self._settings.load_library(comm)
-        self._wants_condition, self._wants_best = condition_number, best_approximation
-        self._names = {"mesh": str(mesh) if isinstance(mesh, str | PathLike) else None, "stabilization": name}
+            self.problem = chosen_problem(problem, exact)
+            Rules.checked(quadrature_degree, uniform_degree(degree) or 1)
+        self._method = method = Method.checked(
+            comm,
+            basis=basis,
+            stabilization=stabilization,
+            quadrature_degree=quadrature_degree,
+            solver=solver,
+            operator=operator,
+            backend=backend,
+            petsc_options=petsc_options,
+            partitioner=partitioner,
+            seed=seed,
+            condition_number=condition_number,
+            best_approximation=best_approximation,
+        )
         self._steady: SteadyModel | None = None
         self._matrix_key: Hashable = None
         self._bytes_before = comm.bytes_sent
         with Stopwatch().watching() as clock:
-            options: dict[str, Any] = {
-                "basis": basis,
-                "quadrature_degree": quadrature_degree,
-                "partitioner": partitioner,
-            }
             domain = Domain.of(mesh, self.problem, seed, comm)
-            self._left_out, contacts = domain.left_out, list(contacts_of(self.problem))
-            self.space = Space(domain.mesh, degree, contacts=contacts, **options, comm=comm)
+            self.space = method.space(domain.mesh, degree, self.problem)
+            self._domain = replace(domain, mesh=self.space.unopened)  # frees the mesh as it was read
         self._unreported_seconds: dict[str, float] | None = clock.seconds()
 
     @one_blas_thread()
@@ -100,14 +104,16 @@ class Model:
         clock, self._unreported_seconds = Stopwatch(self._unreported_seconds), None
         with clock.watching(), np.errstate(all="ignore"):  # what is not finite is caught, and explained
             with stage("assemble"):
-                refuse_other_domain(self.problem, changed := replace(self.problem, **changes), self._left_out)
+                refuse_other_domain(
+                    self.problem, changed := replace(self.problem, **changes), self._domain.left_out
+                )
                 problem = bind_to_space(changed, space)
             try:
-                steady = self._steady_for(problem, changes)
-                state = steady.solve(problem)
+                state = self._steady_for(problem, changes).solve(problem)
             except SolverError as error:
                 raise SolverError(f"{error}{report.name_contrast(space, problem)}") from None
-            solution = self._solution(steady, state, problem)
+            sent, self._bytes_before = space.comm.bytes_sent - self._bytes_before, space.comm.bytes_sent
+            solution = assess(state, self._domain, self._method, sent)
         solution.report |= resources(clock.seconds(), space.comm)
         warn(state.warnings, space.comm.rank)
         return solution
@@ -131,39 +137,12 @@ class Model:
             if self._steady:
                 self._steady.solver.close()
             self._steady = None
-            self._steady = SteadyModel(self.space, problem, self._weigh, self._settings)
+            self._steady = SteadyModel(self.space, problem, self._method.weigh, self._method.settings)
             self._matrix_key = key
         return self._steady
 
-    def _solution(self, steady: SteadyModel, state: SteadyState, problem: BoundProblem) -> Solution:
-        space, solver = self.space, steady.solver
-        solution = Solution(state.u, problem, {**self._names, **report.describe_space(space), "errors": None})
-        if problem.exact is not None:
-            with stage("errors"):
-                errors = measure_errors(state.u, problem.exact, solver.floating)
-                solution.cell_errors, solution.report["errors"] = (
-                    errors.cells,
-                    {"h1": errors.h1, "l2": errors.l2},
-                )
-                if self._wants_best:
-                    best = best_errors(state.u, problem.exact)
-                    solution.report["errors"] |= {"best_h1": best.h1, "best_l2": best.l2}
-        if not np.isfinite([state.numbers["integral"], *solution.errors.values()]).all():
-            raise SolverError("the solution is not finite: the data are too large, or the method broke down")
-        if self._wants_condition:
-            with stage("condition"):
-                solution.report["condition_number"] = condition_number(
-                    solver.operator, solver.constraints.free, solver.settings.backend
-                )
-        sent, self._bytes_before = space.comm.bytes_sent - self._bytes_before, space.comm.bytes_sent
-        solution.report |= state.numbers | report.describe_solve(solver, state.equilibrium, sent)
-        if self._left_out.void_cells:
-            solution.report["left_out"] = asdict(self._left_out)
-        solution.report["warnings"] = [*space.mesh.warnings, *state.warnings]
-        return solution
 
-
-def _chosen_problem(problem: Problem | None, exact: str | ExactSolution | None) -> Problem:
+def chosen_problem(problem: Problem | None, exact: str | ExactSolution | None) -> Problem:
     if problem is None:
         return Problem(exact="sine" if exact is None else exact)
     if not isinstance(problem, Problem):

@@ -9,6 +9,8 @@ import numpy as np
 
 from vempar.algebra.solver import ConstrainedSolver, Equilibrium
 from vempar.mesh.topology import count_bodies
+from vempar.models.domain import Domain
+from vempar.models.method import Method
 from vempar.parts.function import Function
 from vempar.parts.space import Space
 from vempar.problem import BoundProblem
@@ -18,13 +20,18 @@ from vempar.results.means import region_means, surface_means
 from vempar.results.probes import probe
 from vempar.results.surfaces import find_surfaces
 from vempar.runtime.arrays import Floats
+from vempar.space.space import VirtualSpace
 
 _NOTABLE_CONTRAST = 1e6  # any less cannot be why a solve failed
 
 
-def describe_space(space: Space) -> dict[str, Any]:
+def describe_space(space: VirtualSpace, domain: Domain, method: Method) -> dict[str, Any]:
+    assert isinstance(space, Space)  # a model's is one, which knows how it was partitioned
     mesh, comm = space.mesh, space.comm
     return {
+        "mesh": domain.name,
+        "stabilization": method.stabilization,
+        **({"left_out": asdict(domain.left_out)} if domain.left_out.void_cells else {}),
         "cells": comm.sum(len(mesh.cells)),
         "bodies": count_bodies(mesh, space.topology),
         "h": comm.max(max((float(batch.diameter.max()) for batch in space.batches), default=0.0)),
@@ -80,7 +87,7 @@ def describe_probes(u: Function, points: list[list[float]]) -> dict[str, Any]:
     }
 
 
-def name_contrast(space: Space, problem: BoundProblem) -> str:
+def name_contrast(space: VirtualSpace, problem: BoundProblem) -> str:
     """Words to add to a failure if K varies widely, from cell to cell or from one direction to another."""
     sizes: list[Floats] = [np.zeros(0)]
     with space.working_alone():

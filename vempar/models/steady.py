@@ -3,34 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from vempar.algebra.extended import Extended
 from vempar.algebra.settings import SolverSettings
-from vempar.algebra.solver import Equilibrium
 from vempar.algebra.ties import constrained_solver
 from vempar.forms.stabilizations import Stabilization
 from vempar.models import terms
 from vempar.models.accuracy import solve_far_enough
+from vempar.models.assessment import State
 from vempar.models.report import describe_solution
-from vempar.parts.function import Function
 from vempar.problem import BoundProblem
 from vempar.results.fluxes import Residual
 from vempar.results.supply import refuse_imbalance, unresolved_data
 from vempar.runtime.stopwatch import stage
 from vempar.space.space import VirtualSpace
-
-
-@dataclass(frozen=True)
-class SteadyState:
-    """The solution, how it was found, the report's numbers that describe it, and what may make it wrong."""
-
-    u: Function
-    equilibrium: Equilibrium
-    numbers: dict[str, Any]
-    warnings: list[str]
 
 
 class SteadyModel:
@@ -45,7 +32,7 @@ class SteadyModel:
             A = self.stiffness + terms.robin(space, problem) + terms.contacts(space, problem)
             self.solver = constrained_solver(A, terms.constraints(space, problem), settings)
 
-    def solve(self, problem: BoundProblem) -> SteadyState:
+    def solve(self, problem: BoundProblem) -> State:
         """For a problem with the same matrix."""
         space, floating = self.space, self.solver.floating
         with stage("assemble"):
@@ -68,7 +55,7 @@ class SteadyModel:
             residual = Residual(forces - spread - at_points, partial(self._residuals, found.u, problem))
             numbers = {"energy": energy, "total_source": space.dofs.dot(spread + at_points, space.one)}
             numbers |= describe_solution(u, problem, residual)
-        return SteadyState(u, found, numbers, warnings + found.warnings)
+        return State(u, problem, self.solver, found, numbers, warnings + found.warnings)
 
     def _residuals(self, u: Extended, problem: BoundProblem) -> Iterator[terms.CellLoads]:
         for batch, product in zip(self.space.batches, self.stiffness.products(u), strict=True):

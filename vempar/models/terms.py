@@ -10,6 +10,7 @@ import numpy as np
 from vempar.algebra.loads import assemble_load
 from vempar.algebra.operator import Block, Operator
 from vempar.forms import cells, faces
+from vempar.forms.coefficient import Coefficient
 from vempar.forms.stabilizations import Stabilization
 from vempar.problem import BoundCondition, BoundProblem
 from vempar.problem.messages import place
@@ -30,6 +31,11 @@ def stiffness(space: VirtualSpace, problem: BoundProblem, weigh: Stabilization) 
     return Operator.of_cells(
         space, partial(cells.stiffness, K=problem.diffusion, c=problem.reaction, weigh=weigh)
     )
+
+
+def mass(space: VirtualSpace, capacity: Coefficient) -> Operator:
+    """∫ m Π⁰u Π⁰v. It is not stabilized, so it is singular where a cell has more dofs than polynomials."""
+    return Operator.of_cells(space, partial(cells.mass, c=capacity, weigh=None))
 
 
 def robin(space: VirtualSpace, problem: BoundProblem) -> Operator:

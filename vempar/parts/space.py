@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 
 from vempar.algebra.loads import assemble_load
 from vempar.algebra.operator import Block, Operator
-from vempar.formats.source import load_mesh
+from vempar.formats.source import load_quietly
 from vempar.forms import cells as cell_forms
 from vempar.forms import custom
 from vempar.forms import faces as face_forms
@@ -32,7 +31,7 @@ from vempar.runtime.errors import InputError
 from vempar.runtime.progress import announce
 from vempar.runtime.stopwatch import stage
 from vempar.runtime.threads import one_blas_thread
-from vempar.runtime.warnings import VemparWarning, warn
+from vempar.runtime.warnings import warn
 from vempar.space.cell_batch import Cells
 from vempar.space.function import VirtualFunction
 from vempar.space.interpolation import interpolate
@@ -267,13 +266,9 @@ def communicator_for(mesh: object, comm: Any) -> Communicator:
 
 def mesh_on(source: Any, seed: int, comm: Communicator) -> Mesh:
     """The mesh of these ranks, from any source that `Space` takes. Its warnings are left to the caller."""
-    with stage("mesh"), warnings.catch_warnings(action="ignore", category=VemparWarning):
+    with stage("mesh"):
         announce("mesh")
-        return (
-            on_communicator(source, comm)
-            if isinstance(source, Mesh)
-            else load_mesh(source, seed=seed, comm=comm)
-        )
+        return on_communicator(source, comm) if isinstance(source, Mesh) else load_quietly(source, seed, comm)
 
 
 def _opened(mesh: Mesh, contacts: Sequence[str], degrees: Ints) -> Mesh:

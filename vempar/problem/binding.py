@@ -11,7 +11,7 @@ from vempar.problem.coefficients import bind_diffusion, bind_scalar
 from vempar.problem.conditions import BoundCondition
 from vempar.problem.definition import Problem
 from vempar.problem.exact import Exact, manufacture_source, read_exact
-from vempar.problem.functions import not_negative
+from vempar.problem.functions import not_negative, positive
 from vempar.problem.jumps import check_no_jumps
 from vempar.problem.sources import PointSources, bind_sources, spread_inflow
 from vempar.runtime.arrays import Bools, Ints
@@ -63,3 +63,10 @@ def bind(problem: Problem, mesh: Mesh, on_boundary: Bools) -> BoundProblem:
         check_no_jumps(exact, diffusion, mesh, on_boundary)
     boundary = bind_boundary(problem.boundary, mesh, on_boundary, diffusion, exact)
     return BoundProblem(diffusion, reaction, source, *boundary, exact)
+
+
+def bind_capacity(problem: Problem, mesh: Mesh) -> Coefficient:
+    """m, which only the models in time and the modes need. Collective."""
+    capacity = bind_scalar(problem.capacity, "equation.capacity", mesh, positive)
+    assert capacity is not None  # the rule has refused 0
+    return capacity

@@ -11,7 +11,8 @@ import numpy as np
 from vempar.forms.coefficient import Coefficient
 from vempar.mesh.adjacency import Adjacency
 from vempar.mesh.mesh import Mesh
-from vempar.mesh.topology import face_sides
+from vempar.mesh.topology import face_keys, face_sides
+from vempar.partition import Sharing
 from vempar.problem.conditions import BoundCondition, read_condition
 from vempar.problem.definition import Condition, Dirichlet, Neumann
 from vempar.problem.exact import Exact
@@ -44,6 +45,10 @@ def bind_boundary(
         bound = replace(read_condition(condition, f"boundary.{name}", diffusion, exact), maps=mesh.maps)
         is_contact = bound.kind == "contact"
         faces = selector.select(name, None if is_contact else condition.where, inside=is_contact)
+        (boundaries if is_contact else surfaces).pop(name, None)
+        (surfaces if is_contact else boundaries)[name] = faces
+        if is_contact:
+            faces = _contacts_among(faces, mesh).ravel()
         with mesh.comm.agree():
             if len(taken := faces[taken_by[faces] >= 0]):
                 raise InputError(
@@ -51,10 +56,8 @@ def bind_boundary(
                     f"face at {selector.place(taken[0])}"
                 )
         taken_by[faces] = len(conditions)
-        (boundaries if is_contact else surfaces).pop(name, None)
-        (surfaces if is_contact else boundaries)[name] = faces
         if is_contact:
-            faces = mesh.twins[np.isin(mesh.twins, faces).any(axis=1), 0]
+            faces = faces[::2]
         elif mesh.comm.any(not on_boundary[faces].all()):
             faces = _inside(bound, name, faces, selector)
         conditions.append(replace(bound, faces=faces))
@@ -71,6 +74,14 @@ def named_conditions(given: object) -> dict[str, Condition]:
     if not isinstance(given, Mapping):
         raise InputError(f"boundary: expected a dict from names to conditions, not {quote(given)}")
     return {str(name): condition for name, condition in given.items()}
+
+
+def _contacts_among(faces: Ints, mesh: Mesh) -> Ints:
+    """The twins (n, 2) that these faces belong to, and their periodic images."""
+    chosen = np.isin(mesh.twins, faces).any(axis=1)
+    if len(mesh.periods):
+        chosen = Sharing(mesh.comm, face_keys(mesh)[mesh.twins[:, 0]], repeated=True).max(chosen)
+    return mesh.twins[chosen]
 
 
 def _inside(condition: BoundCondition, name: str, faces: Ints, selector: Selector) -> Ints:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from vempar.mesh.crystals import ORIENTATION, crystal_tensors
 from vempar.mesh.maps import CellMaps
 from vempar.mesh.mesh import Mesh
 from vempar.problem.functions import (
@@ -102,6 +103,8 @@ def bind_diffusion(
     """K. It may be zero in regions that have no cells, and with ``voids`` in some cells too. Collective."""
     if _is_field(given, mesh):
         K = _from_field(given, key, mesh, None, tensors=True)
+    elif isinstance(given, Mapping) and list(given) == ["crystal"] and "crystal" not in mesh.regions:
+        K = _from_crystal(given["crystal"], f"{key}.crystal", mesh)
     else:
         holder = mesh.comm.min(mesh.comm.rank if len(mesh.points) else mesh.comm.size)
         (sample,) = mesh.comm.broadcast(mesh.points[:1], holder)
@@ -232,6 +235,22 @@ def _from_field(given: Any, key: str, mesh: Mesh, rule: Rule | None, *, tensors:
     if table.ndim == 3:
         table = (table + table.transpose(1, 0, 2)) / 2
     return Piecewise(table, [], np.full(len(mesh.cells), _TABULATED))
+
+
+def _from_crystal(given: object, key: str, mesh: Mesh) -> Piecewise:
+    """One tensor, turned by each grain's orientation. Collective."""
+    if ORIENTATION not in mesh.cell_data:
+        raise InputError(
+            f"{key}: the mesh has no cell array {ORIENTATION!r}, as a .tess file with *ori gives"
+        )
+    K = None if callable(given) else diffusion_function(given, key, np.zeros(3)).constant
+    if K is None or not K.ndim:
+        raise InputError(
+            f"{key}: expected the crystal's constant tensor, as 3 or 3 x 3 numbers, not {quote(given)}"
+        )
+    with mesh.comm.agree():
+        tensors = crystal_tensors(K, mesh.cell_data[ORIENTATION])
+    return Piecewise(tensors.transpose(1, 2, 0), [], np.full(len(mesh.cells), _TABULATED))
 
 
 def _field_columns(given: object, key: str, mesh: Mesh) -> Floats:

@@ -107,7 +107,8 @@ class Problem:
     Attributes:
         diffusion: K. A number, an expression in x, y and z, a vectorized function f(x, y, z), a list of
             three (the diagonal) or of 3 x 3 of those, a dict from region to any of those, or
-            ``{"field": name}`` for a cell array of the mesh. Cells where it is 0 are left out.
+            ``{"field": name}`` for a cell array of the mesh, or ``{"crystal": tensor}`` for one that each
+            grain's orientation turns. Cells where it is 0 are left out.
         reaction: c, at least 0, in the same forms but for the lists.
         source: f, likewise. By default 0, or what ``exact`` calls for.
         boundary: name to condition.
@@ -116,7 +117,9 @@ class Problem:
         sources: totals at points, along lines or in regions, which add to f.
         scale: multiplies the mesh's coordinates. All positions and data are in the scaled units.
         glue: join parts that touch, though their faces do not match.
-        periodic: the axes, such as ``["x", "y"]``, along which the solution repeats.
+        periodic: the axes, such as ``["x", "y"]``, along which the solution repeats; or translations; or True
+            for the periods that the mesh's file declares, or else all three axes.
+        capacity: m in m du/dt and in the eigenvalue problem, positive, in the forms that c takes.
     """
 
     diffusion: Data = 1.0
@@ -128,3 +131,4 @@ class Problem:
     scale: float = 1.0
     glue: bool = False
     periodic: Sequence[Any] | bool = ()
+    capacity: Data = 1.0

@@ -58,7 +58,7 @@ _TOP_KEYS = (
     *_SHAPE_KEYS,
     *_OPTIONS,
 )
-_EQUATION_KEYS = ("diffusion", "reaction", "source")
+_EQUATION_KEYS = ("diffusion", "reaction", "source", "capacity")
 _KINDS = ("dirichlet", "neumann", "robin", "inflow", "floating", "conductance")
 _BOUNDARY_KEYS = ("where", "between", *_KINDS)
 _SOURCE_KEYS = ("total", "at", "along", "region")
@@ -210,9 +210,7 @@ def _shape(document: dict[str, Any]) -> dict[str, Any]:
     shape = {name: document[name] for name in _SHAPE_KEYS if name in document}
     if isinstance(shape.get("scale"), str):
         shape["scale"] = number(shape["scale"], "scale")
-    check_shape(shape.get("scale", 1), shape.get("glue", False))
-    if not isinstance(periodic := shape.get("periodic", []), list | bool):
-        raise InputError(f'periodic: expected a list of axes, such as ["x", "y"], not {quote(periodic)}')
+    check_shape(shape.get("scale", 1), shape.get("glue", False), shape.get("periodic", []))
     return shape
 
 

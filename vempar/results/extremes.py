@@ -9,19 +9,20 @@ import numpy as np
 from vempar.element.quadrature import lobatto_rule
 from vempar.runtime.arrays import Floats, Ints
 from vempar.space.function import VirtualFunction
+from vempar.space.space import VirtualSpace
 
-_CELLS_SEARCHED = 12  # on a rank: those with the highest means, and those at the highest node
-_DIRECTIONS = 9  # the degree of the rule whose points give the directions of search
-_ROUNDING = 1e-12  # of u: a polynomial that is no higher than this ties with the nodes
+_CELLS_SEARCHED = 12  # on a rank, twice: those with the highest means, and those at the highest node
+_RULE, _MOST_DIRECTIONS = 7, 150  # the degree of the rule whose points a search steps towards
 _HALVINGS = 12  # of the search's reach, which leaves the value right to seven digits
+_ROUNDING = 1e-12  # of u: a polynomial that is no higher than this ties with the nodes
 
 
 def extremes(u: VirtualFunction) -> dict[str, Any]:
     """``minimum`` and ``maximum``, with their places ``minimum_at`` and ``maximum_at``. Collective.
 
     The nodes on vertices and edges hold true values of u. Between them there is only each cell's polynomial,
-    which overshoots near a singularity. So it counts only where it exceeds the nodes by more than twice what
-    it misses its own cell's vertices by.
+    which overshoots near a singularity. So it counts only where it exceeds all nodes by more than twice what
+    it misses its own cell's nodes by.
     """
     found: dict[str, Any] = {}
     for name, sign in ("minimum", -1), ("maximum", 1):
@@ -33,18 +34,16 @@ def extremes(u: VirtualFunction) -> dict[str, Any]:
 
 def _highest(u: VirtualFunction, sign: int) -> tuple[float, list[float]]:
     """Of sign times u on this rank."""
-    space, mesh, U = u.space, u.space.mesh, u.projections.l2
-    value, point, near = _highest_node(u, sign)
-    cell, means = near[0], sign * u.projections.integrals / u.projections.volumes
+    space, mesh, means = u.space, u.space.mesh, sign * u.projections.integrals / u.projections.volumes
+    cells = np.union1d(_at_highest_node(space, sign * u.dofs), np.argsort(-means)[:_CELLS_SEARCHED])
+    dofs, nodes = _nodes(space, cells)
+    values = sign * u.dofs[dofs]
+    row, column = np.unravel_index(values.argmax(), values.shape)
+    value, point, cell = values[row, column], nodes[:, row, column], cells[row]
     if space.degrees.highest > 1:
-        cells = np.union1d(near[:_CELLS_SEARCHED], np.argsort(-means)[:_CELLS_SEARCHED])
-        positions, _ = space.topology.cell_points.padded_positions(cells)
-        vertices = space.topology.cell_points.values[positions]
-        corners = mesh.points[vertices].transpose(2, 0, 1)
-        misses = 2 * np.abs(U.values(cells, corners) - u.dofs[vertices]).max(axis=1)
-        size = np.abs(u.dofs[vertices]).max()
-        peaks, places = _climb(u, sign, cells, corners)
-        higher = np.flatnonzero(peaks - misses > value + _ROUNDING * size)
+        misses = np.abs(u.projections.l2.values(cells, nodes) - u.dofs[dofs]).max(axis=1)
+        peaks, places = _climb(u, sign, cells, nodes)
+        higher = np.flatnonzero(peaks - 2 * misses > value + _ROUNDING * np.abs(values).max())
         if len(higher):  # a step may have left a cell that is not convex
             spots = mesh.positions(cells[higher], places[:, higher, None])[:, :, 0].T
             which, holders, _ = space.locator.find(spots)
@@ -54,40 +53,40 @@ def _highest(u: VirtualFunction, sign: int) -> tuple[float, list[float]]:
     return float(value), (mesh.positions(np.array([cell]), point[:, None, None]).ravel() + 0.0).tolist()
 
 
-def _highest_node(u: VirtualFunction, sign: int) -> tuple[float, Floats, Ints]:
-    """Its value, its flat place (3,), and this rank's cells that have it."""
-    space, topology = u.space, u.space.topology
-    values = sign * u.dofs[: space.dofs.offsets[2][0]]
-    if len(space.mesh.twins):  # the far side of a contact may have no cell here
-        tables = topology.cell_points, topology.cell_edges
-        used = [
-            np.bincount(rows.values, minlength=len(at) - 1) > 0
-            for rows, at in zip(tables, space.dofs.offsets, strict=False)
-        ]
-        values[~np.append(used[0], np.repeat(used[1], space.degrees.edges - 1))] = -np.inf
-    node = int(values.argmax())
-    if node < len(space.mesh.points):
-        entity, rows, point = node, topology.cell_points, space.mesh.points[node]
-    else:
-        entity, rows = (
-            int(np.searchsorted(space.dofs.offsets[1], node, side="right")) - 1,
-            topology.cell_edges,
-        )
-        t = lobatto_rule(int(space.degrees.edges[entity]))[0][1 + node - space.dofs.offsets[1][entity]]
-        point = np.array([1 - t, t]) @ space.mesh.points[topology.edges[entity]]
-    return (
-        values[node],
-        point,
-        np.searchsorted(rows.offsets, np.flatnonzero(rows.values == entity), side="right") - 1,
+def _at_highest_node(space: VirtualSpace, dofs: Floats) -> Ints:
+    """The cells with the highest nodes, on vertices and on edges, of a function (size,)."""
+    topology, (first, last) = space.topology, space.dofs.offsets[1][[0, -1]]
+    on_edges, inner = np.full(len(topology.edges), -np.inf), space.degrees.edges > 1
+    on_edges[inner] = np.maximum.reduceat(dofs[first:last], space.dofs.offsets[1][:-1][inner] - first)
+    tables = (topology.cell_points, dofs), (topology.cell_edges, on_edges)
+    highest = np.maximum(
+        *(np.maximum.reduceat(values[rows.values], rows.offsets[:-1]) for rows, values in tables)
     )
+    return np.argsort(-highest)[:_CELLS_SEARCHED]
 
 
-def _climb(u: VirtualFunction, sign: int, cells: Ints, corners: Floats) -> tuple[Floats, Floats]:
+def _nodes(space: VirtualSpace, cells: Ints) -> tuple[Ints, Floats]:
+    """The dofs (B, n) on the cells' edges and their flat places (3, B, n). Some stand twice."""
+    topology, most = space.topology, space.degrees.highest
+    edges = topology.cell_edges.values[topology.cell_edges.padded_positions(cells)[0]]
+    degrees, ends = space.degrees.edges[edges][:, :, None], topology.edges[edges]
+    steps = np.minimum(np.arange(most + 1), degrees)
+    table = np.array([np.pad(lobatto_rule(p)[0], (0, most - p)) for p in range(1, most + 1)])
+    t, tails, heads = table[degrees - 1, steps], ends[:, :, :1], ends[:, :, 1:]
+    dofs = np.select(
+        [steps == 0, steps == degrees], [tails, heads], space.dofs.offsets[1][edges, None] + steps - 1
+    )
+    places = (1 - t) * space.mesh.points.T[:, tails] + t * space.mesh.points.T[:, heads]
+    return dofs.reshape(len(cells), -1), places.reshape(3, len(cells), -1)
+
+
+def _climb(u: VirtualFunction, sign: int, cells: Ints, nodes: Floats) -> tuple[Floats, Floats]:
     """The peaks (B,) of the cells' polynomials and their places (3, B), by ever shorter steps."""
     U, rows = u.projections.l2, np.arange(len(cells))
-    centroids = U.centroid[cells].T
-    surface = u.space.family.rule(cells, centroids, _DIRECTIONS).surface + centroids[:, :, None]
-    targets, places = np.concatenate([corners, surface], axis=2), centroids[:, :, None]
+    places = U.centroid[cells].T[:, :, None]
+    surface = u.space.family.rule(cells, places[:, :, 0], _RULE).surface + places
+    targets = np.concatenate([nodes, surface], axis=2)
+    targets = targets[:, :, np.linspace(0, targets.shape[2] - 1, _MOST_DIRECTIONS).astype(int)]
     for reach in np.repeat(0.5 ** np.arange(_HALVINGS), 2):
         trials = np.concatenate([places, places + reach * (targets - places)], axis=2)
         values = sign * U.values(cells, trials)

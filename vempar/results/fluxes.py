@@ -83,9 +83,13 @@ def surface_fluxes(
     with space.working_alone():
         parts = [part for condition in problem.conditions for part in _of_condition(u, problem, condition)]
     parts = _settled(parts, residual, Accounts(space, cut))
-    found = _totals(parts, {name: each for name, each in surfaces.items() if not each.direction}, space)
+    found = _totals(
+        _outflows(parts, space), {name: each for name, each in surfaces.items() if not each.direction}, space
+    )
 
     through = {name: each for name, each in surfaces.items() if each.direction}
+    if not through:
+        return found
     for surface in through.values():
         cut[surface.faces] = True
     cut[space.mesh.twins] = False
@@ -96,7 +100,10 @@ def surface_fluxes(
                 *_guesses(u, problem, np.flatnonzero(cut)),
             ]
         parts = _settled(parts, residual, Accounts(space, cut))
-    return found | _totals(parts, through, space)
+    # Where surfaces cross, the two sides of a face differ by their guesses.
+    along = space.topology.face_sharing.sum(_outflows(parts, space) @ [0.5, -0.5])
+    along[space.mesh.twins] = along[space.mesh.twins].sum(axis=1, keepdims=True)
+    return found | _totals(np.outer(along, [1, -1]), through, space)
 
 
 def _settled(parts: list[_Inflows], residual: Residual, accounts: Accounts) -> list[_Inflows]:
@@ -118,10 +125,15 @@ def _settled(parts: list[_Inflows], residual: Residual, accounts: Accounts) -> l
     ]
 
 
-def _totals(parts: list[_Inflows], surfaces: Mapping[str, Surface], space: VirtualSpace) -> dict[str, float]:
+def _outflows(parts: list[_Inflows], space: VirtualSpace) -> Floats:
+    """(faces, 2) from the cell behind each face, and from that before it."""
     outflows = np.zeros((len(space.mesh.faces), 2))
     for part in parts:
         outflows[part.faces, part.sides] = -part.amounts.sum(axis=1)
+    return outflows
+
+
+def _totals(outflows: Floats, surfaces: Mapping[str, Surface], space: VirtualSpace) -> dict[str, float]:
     sums = {
         name: outflows[each.faces, each.sides] @ each.weights
         for name, each in surfaces.items()

@@ -11,3 +11,7 @@ class InputError(VemparError, ValueError):
 
 class SolverError(VemparError, RuntimeError):
     """The method or the linear solver broke down, so there is no answer to trust."""
+
+
+def not_finite(what: str) -> SolverError:
+    return SolverError(f"the {what} is not finite: the data are too large, or the method broke down")

@@ -63,7 +63,7 @@ class Dofs:
         for sharing, offsets in zip(self._sharings, self.offsets, strict=False):
             dofs, starts = np.arange(offsets[0], offsets[-1]), offsets[:-1]
             numbers[dofs] = dofs + np.repeat(sharing.from_owner(numbers[starts]) - starts, np.diff(offsets))
-        return Numbering(comm, numbers[:-1], count)
+        return Numbering(comm, numbers[:-1], self.owned)
 
     def total(self) -> int:
         """How many all ranks have between them. Collective."""

@@ -25,7 +25,7 @@ class Equations(Numbering):
         owned = dofs[space.dofs.owned[dofs]]
         numbers = np.zeros(space.dofs.size, np.int64)
         numbers[owned] = space.comm.exscan(len(owned)) + np.arange(len(owned))
-        super().__init__(space.comm, space.dofs.from_owner(numbers)[dofs], len(owned))
+        super().__init__(space.comm, space.dofs.from_owner(numbers)[dofs], space.dofs.owned[dofs])
 
     @classmethod
     def for_sweeps(cls, space: VirtualSpace, chosen: Bools) -> Equations:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vempar.partition import Communicator, Route
-from vempar.runtime.arrays import Ints
+from vempar.runtime.arrays import Bools, Ints
 
 
 class Numbering:
-    """This rank's n things, of which it owns those numbered from ``start`` on. All is collective.
+    """This rank's n things, of which those ``owned`` (n,) are numbered from ``start`` on. All is collective.
 
     Attributes:
         numbers: (n,) global numbers. Periodic images have the same one, and all but one count as copies.
@@ -21,14 +21,13 @@ class Numbering:
         copies: where the others stand.
     """
 
-    def __init__(self, comm: Communicator, numbers: Ints, count: int) -> None:
+    def __init__(self, comm: Communicator, numbers: Ints, owned: Bools) -> None:
+        count = int(np.count_nonzero(owned))
         self.comm, self.numbers, self.count = comm, numbers, count
         self.start, self.total = comm.exscan(count), comm.sum(count)
         self._ends = np.cumsum(comm.transpose(np.full(comm.size, count)))
-        owned = (numbers >= self.start) & (numbers < self.start + count)
         self.own = np.empty(count, np.int64)
         self.own[numbers[owned] - self.start] = np.flatnonzero(owned)
-        owned[:], owned[self.own] = False, True
         self.copies = np.flatnonzero(~owned)
         self._to_owners = self.route(numbers[self.copies])
         self._originals = self._to_owners.send(numbers[self.copies]) - self.start
