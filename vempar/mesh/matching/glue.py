@@ -12,7 +12,7 @@ from vempar.mesh.matching.edit import apply_edit
 from vempar.mesh.matching.overlay import Overlay, overlay
 from vempar.mesh.matching.pairs import CONTACT
 from vempar.mesh.matching.surface import Surface, gather_surface
-from vempar.mesh.mesh import Mesh
+from vempar.mesh.mesh import GLUED, Mesh
 from vempar.mesh.repair.cracks import find_slits
 from vempar.mesh.repair.edit import counted, name_cells, noted, warned
 from vempar.mesh.repair.facing import find_facing
@@ -21,7 +21,6 @@ from vempar.partition.keys import scramble
 from vempar.runtime.arrays import Ints
 from vempar.runtime.errors import InputError
 
-GLUED = "glued"
 _CRACK_LINES = ("parts touch but are not joined", "kept a crack open")  # as `repair.cracks` starts them
 # In face widths, how far the true shapes of glued faces may be apart. An arc of 90 degrees bulges by 0.21.
 _MOST_ALONG, _MOST_ACROSS = 0.25, 0.02

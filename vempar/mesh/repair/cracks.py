@@ -93,8 +93,8 @@ def report_cracks(mesh: Mesh, slits: Ints, segments: Segments, tolerances: Float
     return warned(
         mesh,
         "parts touch but are not joined, so no flux crosses the slit between them: "
-        f"{describe(lips[np.argsort(meant, kind='stable')])}. Mesh the parts together, with the same nodes "
-        "and faces on both sides; or, if this crack is meant, give its sides boundary names of their own",
+        f"{describe(lips[np.argsort(meant, kind='stable')])}. Set glue = true in the problem, or mesh the "
+        "parts together; or, if this crack is meant, give its sides boundary names of their own",
     )
 
 
