@@ -233,10 +233,24 @@ def test_curved_cells_show_their_true_shape():
 
 @pytest.mark.mpi
 def test_periodic_sides_are_seen():
-    u = function(make_periodic(vempar.load_mesh("cube:3"), "xyz"), "1", 1)
+    u = function(make_periodic(vempar.load_mesh("cube:3"), ["x", "y", "z"]), "1", 1)
     solid, cut = sample(u, view="3d", eye="1,2,2"), sample(u)
     if solid:
         assert (area(solid), length(cut.rim)) == pytest.approx((5 / 3, 4), rel=5e-3)
+
+
+@pytest.mark.mpi
+def test_a_contact_is_a_border_and_a_jump():
+    sides = {"xmin": Dirichlet(1), "xmax": Dirichlet(0), "joint": vempar.Contact(1, where="x == 0.5")}
+    solution = vempar.solve("cube:2", Problem(boundary=sides), degree=1)
+    line, cut = sample(solution, line="0,0.2,0.3:1,0.2,0.3"), sample(solution, plane="z=0.3")
+    solid = sample(solution, view="open", plane="x=0.5", eye="2,1,1")
+    assert line.values[np.abs(line.distances - 0.5) < 1e-6] == pytest.approx([0.75, 0.25])
+    if solid:
+        assert cut.borders[:, :, 0] == pytest.approx(0.5) and length(cut.borders) == pytest.approx(1)
+        (x, _, _), values = places(solid)
+        assert np.abs(values - (1 - x / 2)).max() < 1e-9
+        assert solid.limits == pytest.approx([0.75, 1])
 
 
 def test_a_line_has_gaps_and_jumps_where_the_mesh_has(tmp_path):

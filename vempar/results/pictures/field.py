@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from vempar.forms.coefficient import Coefficient, apply_diffusion
 from vempar.mesh.facets import NO_VERTEX
 from vempar.mesh.geometry import norm
-from vempar.mesh.maps import adjugates
 from vempar.mesh.mesh import Mesh
 from vempar.partition.keys import hash_rows, scramble
 from vempar.problem.messages import quote, unknown
@@ -98,10 +97,7 @@ class Field:
         return (marks >> np.uint64(25)).astype(np.int64) + 1
 
     def _flux(self, cells: Ints, points: Floats) -> Floats:
-        gradients = self.u.projections.energy.gradients(cells, points)
-        if (maps := self.u.space.mesh.maps) is not None:
-            adjugate, determinant = adjugates(maps.jacobians(cells, points))
-            gradients = np.einsum("jibq,jbq->ibq", adjugate, gradients) / determinant
+        gradients = self.u.gradients(cells, points)
         if self.diffusion is None:
             return norm(gradients)
         centroids = self.u.projections.l2.centroid[cells].T[:, :, None]
