@@ -14,6 +14,8 @@ from vempar.runtime.errors import InputError
 
 COMMANDS = {
     "solve": "solve a diffusion problem on a mesh",
+    "homogenize": "find the effective conductivity or permeability of a sample",
+    "modes": "find the lowest eigenvalues and their modes",
     "info": "describe a mesh: size, names, quality, repairs, and what a degree would cost",
     "convert": "write a mesh in another format",
     "partition": "split a mesh into pieces that load in parallel",
@@ -21,7 +23,7 @@ COMMANDS = {
     "scaling": "run and plot a strong or weak scaling study",
     "doctor": "show which MPI, PETSc and BLAS are in use, and what is wrong with them",
 }
-_TAKE_PETSC_OPTIONS = ("solve", "study", "scaling", "doctor")
+_TAKE_PETSC_OPTIONS = ("solve", "homogenize", "modes", "study", "scaling", "doctor")
 _PETSC_OPTION = re.compile(r"-(ksp|pc|mg|mat|log|options)_\w+")
 _EPILOG = """\
 try:
