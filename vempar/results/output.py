@@ -21,8 +21,11 @@ from vempar.mesh.distribute import gather_mesh
 from vempar.mesh.mesh import Mesh
 from vempar.partition import Communicator
 from vempar.results.sampling import gather_samples, sampled_grid, true_gradients
+from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError
 from vempar.space.function import VirtualFunction
+
+Fields = Mapping[str, VirtualFunction]
 
 MAX_SAMPLES = 32  # twice what the highest degree can use
 MAX_TETRAHEDRA_PER_FILE = 40_000_000  # several GB, about the most that ParaView opens on a workstation
@@ -56,11 +59,25 @@ def write_solution(
         samples: 0 writes the polyhedra. N fills them with tetrahedra whose edges are cut into N.
         cell_data: further arrays (cells, ...) on this rank's cells.
     """
+    write_fields({"solution": u}, path, samples=samples, cell_data=cell_data)
+
+
+def write_fields(
+    fields: Fields, path: str | Path, *, samples: int = 0, cell_data: Mapping[str, Any] | None = None
+) -> None:
+    """As `write_solution`, for functions of one space: each gives the arrays NAME and NAME_gradient."""
+    u = next(iter(fields.values()))
     comm = u.space.mesh.comm
     in_pieces = check_output(path, comm, samples)
     with comm.agree():
+        if any(each.space is not u.space for each in fields.values()):
+            raise InputError("the functions in one file must belong to the same Space")
         arrays = _cell_arrays(u, cell_data)
-    grid = _sampled(u, arrays, samples, in_pieces) if samples else _polyhedra(u, arrays, in_pieces)
+    mesh = u.space.mesh
+    if samples:
+        grid = _sampled(mesh, fields, arrays, samples, in_pieces)
+    else:
+        grid = _polyhedra(mesh, fields, arrays, in_pieces)
     if in_pieces:
         write_pvtu([(comm.rank, grid)], Path(path), comm)
         return
@@ -78,8 +95,13 @@ def to_pyvista(u: VirtualFunction, cell_data: Mapping[str, Any] | None = None) -
     except ImportError:
         raise InputError("to_pyvista() needs PyVista: pip install pyvista") from None
     mesh = u.space.mesh
-    arrays = _at_centroids(u) | _cell_arrays(u, cell_data)
-    return pyvista.wrap(to_vtk_grid(mesh, {"solution": u.dofs[: len(mesh.points)]}, arrays, _at_nodes(u)))
+    arrays = _at_centroids("solution", u) | _cell_arrays(u, cell_data)
+    at_nodes = {} if mesh.maps is None else {"solution": _at_nodes(u)}
+    return pyvista.wrap(to_vtk_grid(mesh, {"solution": u.dofs[: len(mesh.points)]}, arrays, at_nodes))
+
+
+def _named(name: str, values: Floats, gradients: Floats) -> Arrays:
+    return {name: values, "gradient" if name == "solution" else f"{name}_gradient": gradients}
 
 
 def _cell_arrays(u: VirtualFunction, more: Mapping[str, Any] | None) -> Arrays:
@@ -99,7 +121,7 @@ def _region_numbers(mesh: Mesh) -> NDArray[np.int32]:
     return numbers
 
 
-def _at_centroids(u: VirtualFunction) -> Arrays:
+def _at_centroids(name: str, u: VirtualFunction) -> Arrays:
     count, maps = len(u.space.mesh.cells), u.space.mesh.maps
     values, gradients = np.empty(count), np.empty((count, 3))
     for start in range(0, count, _CELLS_PER_BATCH):
@@ -108,40 +130,44 @@ def _at_centroids(u: VirtualFunction) -> Arrays:
         values[cells] = u.projections.l2.values(cells, centroids)[:, 0]
         slopes = u.projections.energy.gradients(cells, centroids)
         gradients[cells] = (true_gradients(maps, cells, centroids, slopes) if maps else slopes)[:, :, 0].T
-    return {"solution": values, "gradient": gradients}
+    return _named(name, values, gradients)
 
 
-def _at_nodes(u: VirtualFunction) -> Arrays:
-    """The solution (cells, nodes) at the further nodes of those cells that are written as Lagrange cells."""
+def _at_nodes(u: VirtualFunction) -> Floats:
+    """(cells, nodes) u at the further nodes of those curved cells that are written as Lagrange cells."""
     mesh = u.space.mesh
-    if mesh.maps is None:
-        return {}
     cells, corners, weights = flat_nodes(mesh)
     values = np.zeros((len(mesh.cells), weights.shape[1]))
     for some in batches(len(cells), weights.shape[1]):
         values[cells[some]] = u.projections.l2.values(cells[some], mesh.points.T[:, corners[some]] @ weights)
-    return {"solution": values}
+    return values
 
 
-def _polyhedra(u: VirtualFunction, arrays: Arrays, in_pieces: bool) -> Grid:
-    mesh, values = u.space.mesh, u.dofs[: len(u.space.mesh.points)]
-    mesh = replace(mesh, cell_data=beside(_at_centroids(u) | arrays, mesh.cell_data))
-    at_nodes = _at_nodes(u)
+def _polyhedra(mesh: Mesh, fields: Fields, arrays: Arrays, in_pieces: bool) -> Grid:
+    at_points = {name: u.dofs[: len(mesh.points)] for name, u in fields.items()}
+    at_nodes = {} if mesh.maps is None else {name: _at_nodes(u) for name, u in fields.items()}
+    in_cells = {key: array for name, u in fields.items() for key, array in _at_centroids(name, u).items()}
+    mesh = replace(mesh, cell_data=beside(in_cells | arrays, mesh.cell_data))
     if not in_pieces:
-        shares = mesh.comm.deliver({0: (mesh.point_ids, values, mesh.cell_ids, at_nodes)})
+        shares = mesh.comm.deliver({0: (mesh.point_ids, at_points, mesh.cell_ids, at_nodes)})
         mesh = gather_mesh(mesh)
-        values = np.empty(len(mesh.points))
+        at_points = {name: np.empty(len(mesh.points)) for name in at_points}
         at_nodes = {name: np.empty((len(mesh.cells), rows.shape[1])) for name, rows in at_nodes.items()}
         for point_ids, on_points, cell_ids, on_nodes in shares:
-            values[np.searchsorted(mesh.point_ids, point_ids)] = on_points
+            for name, values in on_points.items():
+                at_points[name][np.searchsorted(mesh.point_ids, point_ids)] = values
             for name, rows in on_nodes.items():
                 at_nodes[name][np.searchsorted(mesh.cell_ids, cell_ids)] = rows
-    return polyhedral_grid(mesh, {"solution": values}, at_nodes)
+    return polyhedral_grid(mesh, at_points, at_nodes)
 
 
-def _sampled(u: VirtualFunction, arrays: Arrays, samples: int, in_pieces: bool) -> Grid:
-    mesh, comm = u.space.mesh, u.space.mesh.comm
+def _sampled(mesh: Mesh, fields: Fields, arrays: Arrays, samples: int, in_pieces: bool) -> Grid:
     check_samples(mesh, samples, in_pieces)
-    with comm.agree():
-        grid = sampled_grid(u, samples, beside(arrays | {"cell": mesh.source_ids}, mesh.cell_data))
-    return grid if in_pieces else gather_samples(grid, comm)
+    in_cells = beside(arrays | {"cell": mesh.source_ids}, mesh.cell_data)
+    at_points: Arrays = {}
+    with mesh.comm.agree():
+        for name, u in fields.items():
+            grid = sampled_grid(u, samples, in_cells)
+            at_points |= _named(name, grid.point_data["solution"], grid.point_data["gradient"])
+    grid = replace(grid, point_data=at_points)
+    return grid if in_pieces else gather_samples(grid, mesh.comm)
