@@ -12,7 +12,8 @@ from scipy.sparse import csgraph
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import face_keys, face_sides
 from vempar.partition import Sharing
-from vempar.runtime.arrays import Ints
+from vempar.partition.keys import group_rows
+from vempar.runtime.arrays import Floats, Ints
 
 
 class Adjacency:
@@ -39,13 +40,45 @@ class Adjacency:
 
     def bodies(self) -> tuple[Ints, int]:
         """(cells,) the number of each one's body, which faces connect; and how many there are."""
-        comm, links = self._mesh.comm, self.sides[(self.sides >= 0).all(axis=1)]
-        count, pieces = components(links, len(self._mesh.cells))
-        pieces = pieces + comm.exscan(count)
-        pairs = self.beside(pieces)[self._open]
-        links = np.concatenate(comm.allgather(np.unique(pairs[(pairs >= 0).all(axis=1)], axis=0)))
-        count, bodies = components(links, comm.sum(count))
+        pieces, size, links = self._pieces(np.zeros((len(self._open), 0)))
+        count, bodies = components(links, size)
         return bodies[pieces], count
+
+    def windings(self) -> tuple[Ints, int, Ints]:
+        """As `bodies`, and the closed paths of a periodic mesh that end at an image of their start.
+
+        Each row (n, 1 + periods) is a body and the periods that such a path goes. All others are their sums.
+        """
+        mesh = self._mesh
+        firsts = mesh.points[mesh.faces.values[mesh.faces.offsets[self._open]]]
+        pieces, size, links = self._pieces(firsts @ np.linalg.pinv(mesh.periods))
+        count, bodies = components(links[:, :2], size)
+        # Lay each body out by shifting its pieces, from one of them outwards. The links that do not fit wind.
+        (behind, before), steps = np.vstack([links[:, :2], links[:, 1::-1]]).T, links[:, 2:]
+        steps = np.vstack([steps, -steps])
+        shifts, placed = np.zeros((size, len(mesh.periods)), np.int64), np.zeros(size, bool)
+        placed[np.unique(bodies, return_index=True)[1]] = True
+        while len(next_ := np.flatnonzero(placed[behind] & ~placed[before])):
+            next_ = next_[np.unique(before[next_], return_index=True)[1]]
+            shifts[before[next_]], placed[before[next_]] = shifts[behind[next_]] + steps[next_], True
+        loops = np.column_stack([bodies[behind], shifts[behind] + steps - shifts[before]])
+        return bodies[pieces], count, np.unique(loops[loops[:, 1:].any(axis=1)], axis=0)
+
+    def _pieces(self, places: Floats) -> tuple[Ints, int, Ints]:
+        """The parts (cells,) that are connected on one rank, how many all have, and the links between those.
+
+        A link (n, 2 + k) is the piece behind a face, the one before it, and the whole steps between the
+        ``places`` (open faces, k) at which the two have that face.
+        """
+        comm, inner = self._mesh.comm, (self.sides[:, 0] >= 0) & (self.sides[:, 1] >= 0)
+        count, pieces = components(self.sides[inner], len(self._mesh.cells))
+        pieces, cells = pieces + comm.exscan(count), self.sides[self._open]
+        pairs = self._sharing.max(np.append(pieces, -1)[cells])
+        links = pairs[(joined := (pairs >= 0).all(axis=1))]
+        if places.shape[1]:
+            ends = self._sharing.sum((cells >= 0)[:, :, None] * places[:, None])[joined]
+            links = np.column_stack([links, np.rint(ends[:, 0] - ends[:, 1]).astype(np.int64)])
+        return pieces, comm.sum(count), np.concatenate(comm.allgather(links[group_rows(links)[0]]))
 
 
 def components(links: Ints, size: int) -> tuple[int, Ints]:

@@ -60,7 +60,7 @@ class Surface:
 
 def gather_surface(mesh: Mesh, near: Bools | None = None) -> Surface:
     """The outer faces, or those with a point that is ``near`` (points,). Empty but on rank 0. Collective."""
-    sides = _outer_sides(mesh, near)
+    sides = outer_sides_near(mesh, near)
     faces, cells = mesh.cells.values[sides], cells_of_sides(mesh, sides)
     bare = replace(mesh, regions={}, cell_data={})
     distinct, own = np.unique(cells, return_inverse=True)
@@ -106,7 +106,8 @@ def keys_of(mesh: Mesh, faces: Ints) -> Ints:
     return face_keys(replace(mesh, faces=corners, point_ids=mesh.point_ids[loops.values]))
 
 
-def _outer_sides(mesh: Mesh, near: Bools | None) -> Ints:
+def outer_sides_near(mesh: Mesh, near: Bools | None) -> Ints:
+    """Positions in ``cells.values`` of the outer faces, or of those with a point that is near. Collective."""
     single = face_uses(mesh) == 1
     if near is not None:
         single &= faces_at(mesh, near)

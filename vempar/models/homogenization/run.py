@@ -1,0 +1,151 @@
+"""The whole way from a mesh or a problem file to its effective tensor, in one call."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vempar.models.homogenization.fields import Fields
+from vempar.models.homogenization.posing import checked_problem, meaningless
+from vempar.models.homogenization.result import Homogenization, describe_tensor
+from vempar.models.homogenization.sample import Sample
+from vempar.models.job import Job
+from vempar.models.method import Method
+from vempar.models.report import describe_space
+from vempar.partition import Communicator
+from vempar.parts.space import Space, communicator_for
+from vempar.problem import Problem
+from vempar.problem.definition import Data
+from vempar.problem.degrees import uniform_degree
+from vempar.problem.messages import unknown
+from vempar.runtime import choices
+from vempar.runtime.errors import InputError
+from vempar.runtime.progress import announce
+from vempar.runtime.stopwatch import Stopwatch, resources, stage
+from vempar.runtime.threads import one_blas_thread
+from vempar.runtime.warnings import warn
+from vempar.space.rules import Rules
+
+CONDITIONS = ("periodic", "plates", "linear")
+_MANY_CELLS = 50_000  # beyond which the default degree is 1: on cubes, degree 2 has eight times the dofs
+_METHOD = (
+    "basis",
+    "stabilization",
+    "quadrature_degree",
+    "solver",
+    "operator",
+    "backend",
+    "petsc_options",
+    "partitioner",
+    "seed",
+)
+
+
+def homogenize(
+    mesh: Any,
+    problem: Problem | None = None,
+    *,
+    conditions: str = "periodic",
+    degree: Data | None = None,
+    tolerance: float | None = None,
+    comm: Any = None,
+    **options: Any,
+) -> Homogenization:
+    """The effective tensor of a sample. Collective.
+
+    Args:
+        mesh: as for `solve`: a mesh in any form, an image, or a problem file (.toml).
+        problem: its diffusion, contacts, scale, glue and periods. With no diffusion, the mesh's own is taken.
+        conditions: "periodic"; "plates", where two opposite sides are held and the rest is insulated; or
+            "linear", where a linear field is prescribed all round.
+        degree: 2 by default, and 1 on more than 50,000 cells; in any form that `Space` takes.
+        tolerance: adapt the mesh and the degrees until the tensor's estimated relative error is below this.
+        options: basis, stabilization, quadrature_degree, solver, operator, backend, petsc_options,
+            partitioner and seed. These and ``comm`` are as for `solve`.
+
+    Raises:
+        InputError, SolverError: on every rank.
+
+    >>> layers = np.arange(2).reshape(2, 1, 1)
+    >>> found = vempar.homogenize(layers, vempar.Problem(diffusion={0: 1, 1: 4}))
+    >>> found.tensor.diagonal().round(12).tolist()
+    [1.6, 2.5, 2.5]
+    """
+    comm = communicator_for(mesh, comm)
+    with comm.agree():
+        for name in options.keys() - _METHOD:
+            raise InputError(f"homogenize: {unknown('option', name, _METHOD)}")
+        job = Job.of(mesh, {"problem": problem, "degree": degree, **options})
+    return run_job(job, conditions, tolerance, comm)
+
+
+@one_blas_thread()
+def run_job(
+    job: Job, conditions: str, tolerance: float | None, comm: Communicator, direction: str = "x"
+) -> Homogenization:
+    """Homogenize, and write the job's files, with a picture of the field in this direction. Collective."""
+    arguments = dict(job.arguments)
+    source, degree = arguments.pop("mesh"), arguments.pop("degree", None)
+    with comm.agree():
+        conditions = choices.choose("conditions", conditions, CONDITIONS)
+        problem = checked_problem(arguments.pop("problem", None), conditions)
+        for name in [*(arguments.keys() - _METHOD), *["probes"] * bool(job.probes)]:
+            raise meaningless(name)
+        Rules.checked(
+            arguments.get("quadrature_degree"), (degree is not None and uniform_degree(degree)) or 1
+        )
+    method, in_pieces = Method.checked(comm, **arguments), _check_paths(job, comm)
+
+    with Stopwatch().watching() as clock, np.errstate(all="ignore"):  # what is not finite is caught
+        sample = Sample.of(source, problem, conditions, method.seed, comm)
+        default = 1 if comm.sum(len(sample.domain.mesh.cells)) > _MANY_CELLS else choices.DEFAULT_DEGREE
+        space = method.space(sample.domain.mesh, default if degree is None else degree, sample.problem)
+        sample = replace(sample, domain=replace(sample.domain, mesh=space.unopened))  # frees the one as read
+        _check_contents(job, space, in_pieces)
+        fields = Fields.of(sample, space, method)
+        with stage("errors"):
+            report = describe_tensor(sample, fields) | describe_space(space, sample.domain, method)
+        report |= fields.numbers | {"default_degree": degree is None}
+        report["warnings"] = [*space.mesh.warnings, *fields.warnings]
+        warn(fields.warnings, comm.rank)
+        result = Homogenization(fields, report)
+        report["files"] = _write(job, result, direction)
+    report |= resources(clock.seconds(), comm)
+    return result
+
+
+def _check_paths(job: Job, comm: Communicator) -> bool:
+    """Refuse, before the mesh is read, files that could not be written. True if each rank is to write."""
+    if job.picture:
+        job.picture.check(comm)
+    if job.output is None:
+        return False
+    from vempar.results.output import check_output
+
+    return check_output(job.output, comm, job.samples)
+
+
+def _check_contents(job: Job, space: Space, in_pieces: bool) -> None:
+    """Likewise before the solve, what the mesh rules out."""
+    if job.output and job.samples:
+        from vempar.results.output import check_samples
+
+        check_samples(space.mesh, job.samples, in_pieces)
+    if job.picture:
+        from vempar.results.pictures import check_picture
+
+        check_picture(job.picture, space)
+
+
+def _write(job: Job, result: Homogenization, direction: str) -> list[str]:
+    paths = [str(path) for path in (job.output, job.picture and job.picture.path) if path]
+    if paths:
+        with stage("output"):
+            announce("writing")
+            if job.output:
+                result.write(job.output, samples=job.samples)
+            if job.picture:
+                result.plot(direction=direction, **vars(job.picture))
+    return paths
