@@ -18,7 +18,9 @@ _WORTH_SAVING = 20_000  # unknowns; on fewer, the last iterations cost less than
 _SAMPLED_FACES = 2000  # on a rank: enough for a quartile
 
 
-def solve_far_enough(solver: ConstrainedSolver, load: Floats, values: Floats) -> tuple[Function, Equilibrium]:
+def solve_far_enough(
+    solver: ConstrainedSolver, load: Floats, values: Floats, start: Floats | None = None
+) -> tuple[Function, Equilibrium]:
     """First as far as the mesh and the degree suggest, and further if the solution turns out better.
 
     Collective.
@@ -27,7 +29,7 @@ def solve_far_enough(solver: ConstrainedSolver, load: Floats, values: Floats) ->
     if solver.stops_early and solver.equations.total > _WORTH_SAVING:
         expected = space.comm.sum(len(space.mesh.cells)) ** (-space.degrees.highest / 3)
         tolerance = min(_FAR_BELOW * expected / 10, _LOOSEST)
-    found = solver.solve(load, values, tolerance)
+    found = solver.solve(load, values, tolerance, start)
     u = _function(solver, found)
     if tolerance > RELATIVE_TOLERANCE and (needed := _FAR_BELOW * _least_error(u)) < tolerance:
         found = solver.solve(load, values, needed / 10, start=found)

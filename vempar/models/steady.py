@@ -16,6 +16,7 @@ from vempar.models.report import describe_solution
 from vempar.problem import BoundProblem
 from vempar.results.fluxes import Residual
 from vempar.results.supply import refuse_imbalance, unresolved_data
+from vempar.runtime.arrays import Floats
 from vempar.runtime.stopwatch import stage
 from vempar.space.space import VirtualSpace
 
@@ -32,8 +33,8 @@ class SteadyModel:
             A = self.stiffness + terms.robin(space, problem) + terms.contacts(space, problem)
             self.solver = constrained_solver(A, terms.constraints(space, problem), settings)
 
-    def solve(self, problem: BoundProblem) -> State:
-        """For a problem with the same matrix."""
+    def solve(self, problem: BoundProblem, start: Floats | None = None) -> State:
+        """For a problem with the same matrix, perhaps from a guess (size,) of the dofs."""
         space, floating = self.space, self.solver.floating
         with stage("assemble"):
             spread, at_points = terms.source(space, problem), terms.point_sources(space, problem)
@@ -48,7 +49,7 @@ class SteadyModel:
             if floating:
                 refuse_imbalance(space, problem, floating, load, totals)
 
-        u, found = solve_far_enough(self.solver, load, values)
+        u, found = solve_far_enough(self.solver, load, values, start)
 
         with stage("errors"):
             forces, energy = self.stiffness.action(found.u)

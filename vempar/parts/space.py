@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vempar.algebra.loads import assemble_load
 from vempar.algebra.operator import Block, Operator
@@ -39,7 +40,7 @@ from vempar.space.rules import Rules
 from vempar.space.size import cell_costs, refuse_if_too_large
 from vempar.space.space import VirtualSpace
 
-_DEGREES = "\0degrees"  # a name for a cell array that no file can have
+_MOVING = "\0"  # begins a name for a cell array that no file can have
 Boundary = str | UserFunction
 
 
@@ -87,13 +88,38 @@ class Space(VirtualSpace):
         warn(mesh.warnings, comm.rank)
         with stage("partition"):
             announce("partitioning")
-            degrees = cell_degrees(degree, mesh)
-            mesh = replace(mesh, cell_data={**mesh.cell_data, _DEGREES: degrees})
-            mesh, self.balance = distribute(mesh, cell_costs(mesh, degrees), self.partitioner)
-            degrees = mesh.cell_data.pop(_DEGREES)
-            refuse_if_too_large(mesh, degrees)
-            self.unopened = mesh
-            super().__init__(_opened(mesh, contacts, degrees), degrees, basis, quadrature_degree)
+            self._spread(mesh, cell_degrees(degree, mesh), contacts, basis, quadrature_degree)
+
+    def _spread(
+        self,
+        mesh: Mesh,
+        degrees: Ints,
+        contacts: Sequence[str],
+        basis: str,
+        quadrature_degree: int | None,
+        arrays: Sequence[NDArray[Any]] = (),
+    ) -> list[NDArray[Any]]:
+        """Balance the cells and number the dofs. Returns the arrays (cells, ...), moved with their cells."""
+        moving = {f"{_MOVING}{number}": each for number, each in enumerate([degrees, *arrays])}
+        mesh = replace(mesh, cell_data=mesh.cell_data | moving)
+        mesh, self.balance = distribute(mesh, cell_costs(mesh, degrees), self.partitioner)
+        degrees, *moved = (mesh.cell_data.pop(name) for name in moving)
+        refuse_if_too_large(mesh, degrees)
+        self.unopened, self.contacts = mesh, tuple(contacts)
+        super().__init__(opened(mesh, contacts, degrees), degrees, basis, quadrature_degree)
+        return moved
+
+    def successor(
+        self, mesh: Mesh, degrees: Ints, arrays: Sequence[NDArray[Any]] = ()
+    ) -> tuple[Space, list[NDArray[Any]]]:
+        """A space like this one on a refinement of `unopened`, with degrees (cells,) and balanced anew.
+
+        Also the arrays (cells, ...), which have moved with their cells.
+        """
+        space = Space.__new__(Space)
+        space.partitioner = self.partitioner
+        with stage("partition"):
+            return space, space._spread(mesh, degrees, self.contacts, self.basis, self.rules.degree, arrays)
 
     @property
     def size(self) -> int:
@@ -271,7 +297,8 @@ def mesh_on(source: Any, seed: int, comm: Communicator) -> Mesh:
         return on_communicator(source, comm) if isinstance(source, Mesh) else load_quietly(source, seed, comm)
 
 
-def _opened(mesh: Mesh, contacts: Sequence[str], degrees: Ints) -> Mesh:
+def opened(mesh: Mesh, contacts: Sequence[str], degrees: Ints) -> Mesh:
+    """The mesh on which a space has its dofs. Collective."""
     for name in contacts:
         if name not in mesh.boundaries:
             raise InputError(f"contacts: {unknown('boundary', name, mesh.boundaries)}")

@@ -56,10 +56,23 @@ def memory_needed(mesh: Mesh, degree: Ints | int) -> float:
 
 def estimate_size(mesh: Mesh, degree: int) -> tuple[int, int]:
     """The dofs, and roughly the bytes on all ranks together. Collective."""
+    dofs = count_dofs(mesh, np.full(len(mesh.cells), degree))
+    return dofs, int(mesh.comm.sum(memory_needed(mesh, degree) + _BYTES_AT_START))
+
+
+def count_dofs(mesh: Mesh, cell_degrees: Ints) -> int:
+    """Of all ranks, for these degrees (cells,). Collective."""
     topology = Topology(mesh)
-    degrees = Degrees.of(mesh, topology, np.full(len(mesh.cells), degree))
-    dofs = Dofs(mesh, topology, degrees, choose_family(mesh, topology, degrees, BASES[0]).dofs_per_entity)
-    return dofs.total(), int(mesh.comm.sum(memory_needed(mesh, degree) + _BYTES_AT_START))
+    degrees = Degrees.of(mesh, topology, cell_degrees)
+    family = choose_family(mesh, topology, degrees, BASES[0])
+    return Dofs(mesh, topology, degrees, family.dofs_per_entity).total()
+
+
+def memory_share(mesh: Mesh, degrees: Ints) -> float:
+    """The share of the fullest host's memory that a solve takes, once its cells are balanced. Collective."""
+    comm = mesh.comm
+    each = comm.sum(memory_needed(mesh, degrees)) / comm.size + _BYTES_AT_START
+    return comm.max(comm.sum_on_host(each) / host_memory())
 
 
 def refuse_if_too_large(mesh: Mesh, degree: Ints | int) -> None:

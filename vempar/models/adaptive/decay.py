@@ -1,0 +1,84 @@
+"""How fast each cell's error falls with the degree, as the cell's own polynomial shows it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vempar.element import monomials
+from vempar.element.dense import invert_lower
+from vempar.forms.coefficient import flat_density, flat_diffusion
+from vempar.problem import BoundProblem
+from vempar.runtime.arrays import Floats, Ints
+from vempar.space.function import VirtualFunction
+
+_UNKNOWN_RATE = 0.3  # at degree 1, where there is nothing to compare
+_FASTEST, _SLOWEST = 0.03, 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Decay:
+    """Of one function or several, each relative to its own energy.
+
+    Attributes:
+        errors: (cells, highest + 1) the squared error at each degree up to the cell's own, and beyond that
+            the same as there: the estimate, plus the energy of the polynomial's terms above the degree.
+        rates: (cells,) the factor by which the error has fallen with each of the last degrees.
+        slope: (cells, 3, 3) the integral of g gᵀ, for the highest terms g of the gradient.
+    """
+
+    errors: Floats
+    rates: Floats
+    slope: Floats
+
+    @classmethod
+    def of(cls, functions: Sequence[VirtualFunction], indicators: Floats, problem: BoundProblem) -> Decay:
+        """From the estimates (functions, cells) of the absolute error in the energy norm. Collective."""
+        space = functions[0].space
+        count = len(space.mesh.cells)
+        errors, slope = np.zeros((count, space.degrees.highest + 1)), np.zeros((count, 3, 3))
+        for u, estimates in zip(functions, indicators, strict=True):
+            with space.working_alone():
+                terms, highest = _energies(u, problem)
+            above = np.cumsum(terms[:, ::-1], axis=1)[:, ::-1] - terms
+            energy = space.comm.sum(float(terms.sum() + estimates @ estimates)) or 1.0
+            errors += (above + estimates[:, None] ** 2) / energy
+            slope += highest / energy
+        return cls(errors, _rates(errors, space.degrees.cells), slope)
+
+    def along(self, cells: Ints, directions: Floats, widths: Floats) -> Floats:
+        """(B, k) how much the highest terms vary over widths (B, k) along unit directions (B, k, 3)."""
+        return widths**2 * np.einsum("bki,bij,bkj->bk", directions, self.slope[cells], directions)
+
+
+def _energies(u: VirtualFunction, problem: BoundProblem) -> tuple[Floats, Floats]:
+    """(cells, highest + 1) the energy in the orthogonal terms of each degree, and `Decay.slope`."""
+    space, maps = u.space, u.space.mesh.maps
+    terms = np.zeros((len(space.mesh.cells), space.degrees.highest + 1))
+    highest = np.zeros((len(terms), 3, 3))
+    for batch in space.batches:
+        cells, p, centres = batch.cells, batch.degree, batch.centroid[:, :, None]
+        degrees = monomials.degrees(3, p)
+        lower = int(np.count_nonzero(degrees < p))
+        slopes = u.projections.energy.gradient_coefficients(cells)[:, :, :lower]
+        slopes = slopes @ invert_lower(batch.C[:, :lower, :lower]) * np.sqrt(batch.volume)[:, None, None]
+        K = flat_diffusion(problem.diffusion, maps, cells).at(cells, centres)[..., 0]
+        fluxes = K[:, None, None] * slopes if K.ndim == 1 else K.transpose(2, 0, 1) @ slopes
+        by_degree = degrees[:, None] == np.arange(p + 1)
+        terms[cells, 1 : p + 1] = np.sum(slopes * fluxes, axis=1) @ by_degree[:lower, :p]
+        if problem.reaction:
+            c = flat_density(problem.reaction, maps, cells).at(cells, centres)
+            values = batch.project(u.dofs[batch.dofs])[1]
+            terms[cells, : p + 1] += c * batch.volume[:, None] * (values**2 @ by_degree)
+        top = slopes[:, :, degrees[:lower] == p - 1]
+        highest[cells] = top @ top.swapaxes(1, 2)
+    return terms, highest
+
+
+def _rates(errors: Floats, degrees: Ints) -> Floats:
+    """Over two degrees where there are two, since a symmetric function lacks every other one."""
+    cells, spans = np.arange(len(degrees)), np.clip(degrees - 1, 1, 2)
+    ratios = errors[cells, degrees] / np.maximum(errors[cells, degrees - spans], np.finfo(float).tiny)
+    return np.where(degrees > 1, np.clip(ratios ** (0.5 / spans), _FASTEST, _SLOWEST), _UNKNOWN_RATE)

@@ -1,0 +1,112 @@
+"""The points and edges towards which cells are to be cut, and how to tell them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vempar.mesh.geometry import dot, norm, unit
+from vempar.mesh.mesh import Mesh
+from vempar.mesh.refine.surfaces import Surfaces
+from vempar.models.adaptive.decay import Decay
+from vempar.models.adaptive.singular import Suspects
+from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
+from vempar.space.space import VirtualSpace
+
+_SLOW = 0.36  # the least rate of decay at which a suspect is believed
+_NEARLY = 0.75  # of the rate that its power would give
+_VARIES = 0.05  # of the variation across an edge: with less along it, its end is no singularity
+_ON = 1e-7  # of a cell's size
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Segments on the surfaces of cells. A point is a segment whose ends are equal.
+
+    Attributes:
+        cells: (n,) ascending.
+        ends: (2, 3, n) flat points.
+        exponents: (n,) the error in the cell falls like its width to this power.
+    """
+
+    cells: Ints
+    ends: Floats
+    exponents: Floats
+
+    @classmethod
+    def of(cls, space: VirtualSpace, suspects: Suspects, decay: Decay) -> Targets:
+        """The suspects in cells whose errors fall as slowly as they would cause. Collective."""
+        mesh, topology, degrees = space.mesh, space.topology, space.degrees.cells
+
+        def believed(table: Ragged, powers: Floats) -> tuple[Ints, Ints]:
+            cells, found = table.rows(), table.values
+            cells, found = cells[np.isfinite(powers[found])], found[np.isfinite(powers[found])]
+            p, s = degrees[cells], powers[found]
+            expected = ((p - 0.5) / (p + 0.5)) ** (2 * s)
+            slow = (decay.rates[cells] > np.maximum(_SLOW, _NEARLY * expected)) & (expected > _SLOW)
+            return cells[slow], found[slow]
+
+        edge_cells, edges = believed(topology.cell_edges, suspects.edges)
+        point_cells, points = believed(topology.cell_points, suspects.points)
+        ends, count = topology.edges[edges], len(mesh.points)
+        is_corner = suspects.corners[points]
+        # A corner alone would slow its cells down as much. Its edges count if they do so further on too.
+        at_corner, witnessed = np.zeros(len(degrees), bool), np.zeros(count, bool)
+        at_corner[point_cells[is_corner]] = True
+        tangents = unit(np.subtract(*mesh.points[ends.T]).T)
+        prismatic = _is_prismatic(decay, edge_cells, tangents)
+        at_corner[edge_cells[prismatic]] = False
+        witnessed[ends[~at_corner[edge_cells]]] = True
+        kept = topology.point_sharing.max(witnessed)[ends].any(axis=1)
+        on_edge = np.isin(point_cells * count + points, edge_cells[:, None] * count + ends)
+        alone = ~on_edge | (is_corner & at_corner[point_cells])
+        cells = np.concatenate([edge_cells[kept], point_cells[alone]])
+        pairs = np.concatenate([ends[kept], np.repeat(points[alone, None], 2, axis=1)])
+        exponents = np.concatenate([suspects.edges[edges[kept]], suspects.points[points[alone]] + 1 / 3])
+        return cls(cells, mesh.points[pairs].transpose(1, 2, 0), exponents).take(
+            np.argsort(cells, kind="stable")
+        )
+
+    @property
+    def is_point(self) -> Bools:
+        return (self.ends[0] == self.ends[1]).all(axis=0)
+
+    def take(self, chosen: Ints | Bools) -> Targets:
+        return Targets(self.cells[chosen], self.ends[:, :, chosen], self.exponents[chosen])
+
+    def least_exponents(self, count: int) -> Floats:
+        """(count,) of each cell, or infinity."""
+        least = np.full(count, np.inf)
+        np.minimum.at(least, self.cells, self.exponents)
+        return least
+
+    def after_cuts(self, mesh: Mesh, parents: Ints, diameters: Floats) -> Targets:
+        """The part of each that lies on each piece of its cell, whose diameters (cells,) are given."""
+        first, last = (np.searchsorted(parents, self.cells, side) for side in ("left", "right"))
+        pairs = Ragged.from_counts(last - first, parents[:0])
+        rows = pairs.rows()
+        cells = first[rows] + np.arange(len(rows)) - pairs.offsets[rows]
+        if not len(cells):
+            return self
+        surfaces, (start, end) = Surfaces(mesh, cells), self.ends[:, :, rows]
+        owners, lengths, tangents = surfaces.corner_cells, norm(end - start), unit(end - start)
+        spokes = surfaces.places - start[:, owners]
+        along = dot(spokes, tangents[:, owners]).clip(0, lengths[owners])
+        slack = _ON * diameters[cells]
+        on = norm(spokes - along * tangents[:, owners]) <= slack[owners]
+        low, high = surfaces.span(np.where(on, along, np.inf))[0], surfaces.span(np.where(on, along, -1))[1]
+        is_edge, touches = high - low > slack, high >= 0
+        # Where a piece only touches an edge with a vertex, that counts unless it lies along an edge too.
+        shrunk = touches & ~is_edge & (lengths > 0)
+        kept = np.flatnonzero(touches & ~(shrunk & np.isin(cells, cells[is_edge])))
+        kept = kept[np.argsort(cells[kept], kind="stable")]
+        spans = np.array([low, np.where(is_edge, high, low)])[:, None, kept]
+        exponents = self.exponents[rows] + shrunk / 3
+        return Targets(cells[kept], start[:, kept] + spans * tangents[:, kept], exponents[kept])
+
+
+def _is_prismatic(decay: Decay, cells: Ints, tangents: Floats) -> Bools:
+    """(n,) whether the highest terms in each cell hardly vary along its edge (3, n)."""
+    along = decay.along(cells, tangents.T[:, None], np.ones((len(cells), 1)))[:, 0]
+    return along < _VARIES * np.einsum("bii->b", decay.slope[cells])
