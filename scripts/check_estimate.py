@@ -12,12 +12,11 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from estimate_cases import CASES, compare
+from estimate_cases import CASES, compare, solved
 
-import vempar
 from vempar.results.energy_estimate import estimate_energy
 
-_SINGULAR = ("Fichera", "edge", "narrow", "inside")
+_SINGULAR = ("corner", "edge", "narrow", "inside")
 _FINER = 16  # degrees added to the rule for the true error of those
 _SHARE = 0.9  # of the squared error, in the cells whose own ratios are shown
 
@@ -25,10 +24,11 @@ _SHARE = 0.9  # of the squared error, in the cells whose own ratios are shown
 def entry(name: str, degree: int, cells: bool, cost: bool) -> str:
     mesh, problem = CASES[name]()
     start = time.process_time()
-    solution = vempar.solve(mesh, problem, degree=degree)
-    solved = time.process_time()
-    estimate_energy(solution.function, solution.problem) if cost else None
-    share = (time.process_time() - solved) / (solved - start)
+    solution = solved(mesh, problem, degree)
+    middle = time.process_time()
+    if cost:
+        estimate_energy(solution.function, solution.problem)
+    share = (time.process_time() - middle) / (middle - start)
     estimate, error = compare(solution, _FINER * any(word in name for word in _SINGULAR))
     text = f"{np.linalg.norm(estimate.cells) / np.linalg.norm(error.cells):.2f}"
     if cells:

@@ -5,6 +5,7 @@ from itertools import permutations, product
 
 import numpy as np
 from curved_meshes import mapped_shell
+from scipy.spatial.transform import Rotation
 
 import vempar
 from vempar import Contact, Dirichlet, Neumann, Problem, Robin
@@ -104,7 +105,38 @@ def _robin(a):
     return Problem(exact=WAVE, boundary={"all": Robin(a, where="x > -1")})
 
 
-CASES = {
+def mixed_degrees(source):
+    """With the cell array "more", by which `solved` raises the degree."""
+    mesh = whole(source)
+    return replace(mesh, cell_data={"more": np.digitize(cell_centroids(mesh) @ [1, 1, 1], [1.2, 1.8])})
+
+
+def _turned(diagonal):
+    turn = Rotation.from_rotvec([0.3, -0.5, 0.4]).as_matrix()
+    K = turn @ np.diag(diagonal) @ turn.T
+    return ((K + K.T) / 2).tolist()
+
+
+def _prisms(n, layers):
+    """Right prisms on the triangles of n² squares."""
+    points = np.array(list(product(range(n + 1), range(n + 1), range(layers + 1))))
+    x, y = (n + 1) * (layers + 1), layers + 1
+    triangles = np.array([[0, x, x + y], [0, x + y, y]])
+    firsts = np.flatnonzero((points < [n, n, layers]).all(axis=1))
+    nodes = firsts[:, None, None] + np.hstack([triangles, triangles + 1])
+    return from_cells(points / [n, n, layers], nodes.reshape(-1, 6), "wedge")
+
+
+def _bump(width):
+    return Problem(exact=f"exp(-((x - 0.47)^2 + (y - 0.52)^2 + (z - 0.4)^2) / {width}^2)")
+
+
+# A charge just outside the side z = 0.
+_NEAR = "1 / hypot(x - 0.43, y - 0.55, z + 0.05)"
+_KINK = Problem("where(x < 0.4, 1, 10)", source=0, exact="where(x < 0.4, x - 0.4, (x - 0.4) / 10)")
+
+# These were looked at while the form of the estimate was chosen.
+DESIGN_CASES = {
     "anisotropic, Voronoi": lambda: ("voronoi:40", ANISOTROPIC),
     "anisotropic, cubes": lambda: ("cube:4", ANISOTROPIC),
     "anisotropic, tetrahedra": lambda: (tetrahedra(3), ANISOTROPIC),
@@ -126,6 +158,7 @@ CASES = {
     "tetrahedra": lambda: (tetrahedra(3), SINE),
     "tetrahedra, harmonic": lambda: (tetrahedra(3), Problem(exact="exp(2*x) * sin(1.2*y + 1.6*z)", source=0)),
     "hanging faces": lambda: (_every_other("cube:3"), Problem(exact=WAVE)),
+    "mixed degrees": lambda: (mixed_degrees("voronoi:27"), Problem(exact=WAVE)),
     "curved": lambda: (
         mapped_shell("hexahedron", 2, (2, 2, 2)),
         Problem(exact="1 / hypot(x, y, z)", source=0),
@@ -139,11 +172,45 @@ CASES = {
     "contact of 1": lambda: ("cube:2x3x3", contact(1)),
     "contact of 1e6": lambda: ("cube:2x3x3", contact(1e6)),
 }
+# These were first run after it was fixed.
+LATER_CASES = {
+    "anisotropic, random Voronoi": lambda: ("random:30", replace(ANISOTROPIC, exact=WAVE)),
+    "anisotropic, turned": lambda: ("cube:3", Problem(_turned([1, 1e-4, 1e-4]), exact=WAVE)),
+    "anisotropic, layered": lambda: ("voronoi:20", Problem([1, 1, 1e-4], exact=WAVE)),
+    "anisotropic, Kershaw": lambda: (kershaw(4), replace(ANISOTROPIC, exact=WAVE)),
+    "Kershaw, steeper": lambda: (kershaw(4, 0.03), Problem(exact=WAVE)),
+    "thin prisms": lambda: (_prisms(2, 50), Problem(exact=WAVE)),
+    "needles": lambda: (moved("cube:3", lambda x, y, z: (x, y / 100, z / 100)), Problem(exact=WAVE)),
+    "flattened Voronoi": lambda: (
+        moved("voronoi:20", lambda x, y, z: (x, y, z / 100)),
+        Problem(exact="cos(2*x - 100*z) * exp(y)"),
+    ),
+    "jump of 1e-6, tetrahedra": lambda: (tetrahedra(2), jump(1e-6, tangential="1e3")),
+    "tetrahedra, all terms": lambda: (
+        tetrahedra(2),
+        replace(MIXED, boundary={"low": Robin(5, where="z == 0")}),
+    ),
+    "mixed degrees, random Voronoi": lambda: (mixed_degrees("random:20"), SINE),
+    "corner, 12 levels": lambda: (graded(whole("cube:1"), 12), CORNER),
+    "corner, tetrahedra": lambda: (graded(tetrahedra(1), 2), CORNER),
+    "corner, Voronoi": lambda: (graded(whole("voronoi:8"), 2), CORNER),
+    "boundary layer": lambda: (
+        moved("cube:5x2x2", lambda x, y, z: (x**4, y, z)),
+        Problem(reaction=1e4, exact="exp(-100*x) * cos(y + z)"),
+    ),
+    "narrow source": lambda: ("voronoi:27", _bump(0.1)),
+    "narrow Dirichlet data": lambda: ("cube:3", Problem(source=0, exact=_NEAR)),
+    "narrow Neumann data": lambda: ("cube:3", Problem(source=0, exact=_NEAR, boundary={"zmax": Dirichlet()})),
+    "K that waves inside cells": lambda: ("cube:3", Problem("2 + sin(12*x + 5*y)", exact=WAVE)),
+    "K that jumps inside cells": lambda: ("cube:3", _KINK),
+}
+CASES = DESIGN_CASES | LATER_CASES
 
 
-def mixed_degrees(mesh, degree):
-    """The mesh with the cell array "p", which is up to two more than the degree."""
-    return replace(mesh, cell_data={"p": degree + np.digitize(cell_centroids(mesh) @ [1, 1, 1], [1.2, 1.8])})
+def solved(mesh, problem, degree, **options):
+    if "more" in getattr(mesh, "cell_data", ()):
+        degree = degree + mesh.cell_data["more"]
+    return vempar.solve(mesh, problem, degree=degree, **options)
 
 
 def compare(solution, finer=0):

@@ -27,7 +27,7 @@ from vempar.space.function import VirtualFunction
 
 __all__ = ["EnergyEstimate", "energy_error", "estimate_energy"]
 
-_PASSES = 3  # each divides the jumps by the errors that the last one found
+_PASSES = 2  # The second divides the jumps by the errors that the first has found.
 _NOISE = 1e-9  # A solution that varies less than this part of its size is a constant.
 
 
@@ -52,11 +52,11 @@ def estimate_energy(u: VirtualFunction, problem: BoundProblem) -> EnergyEstimate
     interiors = Interiors.of(u, problem)
     sides = Sides(u, interiors.K)
     jumps = Jumps(u, problem, sides)
-    floor = np.maximum(condition_densities(u, problem, sides), jumps.bend_densities(interiors.residuals))
+    on_conditions = condition_densities(u, problem, sides)
+    inside = np.maximum(interiors.residual_squares, jumps.bend_squares(interiors.residuals))
     densities = np.ones(len(u.space.mesh.cells))
     for _ in range(_PASSES):
-        on_faces = sides.integrate(np.maximum(jumps.densities(densities), floor))
-        squares = np.maximum(on_faces, interiors.residual_squares)
+        squares = np.maximum(sides.integrate(np.maximum(jumps.densities(densities), on_conditions)), inside)
         densities = squares / sides.integrate(1.0)
     return _related(u, problem, interiors, squares + interiors.rough_squares)
 

@@ -64,7 +64,9 @@ def condition_densities(u: VirtualFunction, problem: BoundProblem, sides: Sides)
                         # The defect is an error of the flux plus a times one of the value. Take the least.
                         depth = sides.heights[some] / (2 * sides.degrees[some] + 3)
                         stiffness = sides.k[some, None] + a[at] * depth[:, None]
-                        found = np.sum(weights * (flux - inflow[at]) ** 2 / stiffness, axis=1)
+                        found = sides.unseen[some] * np.sum(
+                            weights * (flux - inflow[at]) ** 2 / stiffness, axis=1
+                        )
                     densities[some] = np.abs(found)
     return densities
 

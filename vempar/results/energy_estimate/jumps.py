@@ -63,19 +63,24 @@ class Jumps:
         totals = np.zeros((len(self._beside), 2))
         np.add.at(totals, self._joints, parts)
         totals = self._u.space.topology.face_sharing.sum(totals)[self._joints]
-        return np.sum(whole * parts / np.where(totals, totals, 1), axis=1)
+        return self._sides.unseen * np.sum(whole * parts / np.where(totals, totals, 1), axis=1)
 
-    def bend_densities(self, residuals: Floats) -> Floats:
-        """(sides,) from the bend, which alone jumps between equal cells of even degree.
+    def bend_squares(self, residuals: Floats) -> Floats:
+        """(cells,) the error that varies along one K n, as only the bend shows it between equal cells of even p.
 
-        There g is the Legendre polynomial, whose slope at the ends is p (p + 1) / 2. Where the data jump the
-        exact solution bends too, so no more is believed than the cell's mean square residual (cells,) allows.
+        It is a Legendre polynomial on the cell's chord, with the slope p (p + 1) / 2 and the mean square
+        1 / (2p + 1) for the value 1 at its ends. Where the data jump the exact solution bends too, so no more
+        is believed than the cell's mean square residual (cells,) allows.
         """
-        sides, reach = self._sides, np.full(len(self._beside), np.inf)
-        np.minimum.at(reach, self._joints, sides.heights**2 / sides.k)
+        sides, projections, p = self._sides, self._u.projections, self._sides.degrees
+        whitened = apply(projections.energy.whitening[sides.cells], apply(sides.K, sides.normals.T))
+        reach = np.full(len(self._beside), np.inf)  # the square of half the shorter chord, over k
+        np.minimum.at(reach, self._joints, 3 * sides.k / np.sum(whitened**2, axis=1))
         reach = self._u.space.topology.face_sharing.min(reach)[self._joints]
-        slope = sides.degrees * (sides.degrees + 1) / 2
-        return np.minimum(self._bend / 4, slope * residuals[sides.cells]) * reach / slope**2
+        slope, largest = p * (p + 1) / 2, np.zeros(len(residuals))
+        ends = np.minimum(self._bend / 4, slope * residuals[sides.cells]) * reach / slope**2
+        np.maximum.at(largest, sides.cells, ends / (2 * p + 1))
+        return largest * sides.volumes
 
     def _orders(self) -> Ints:
         """(faces,) the Gauss points in each direction of a patch, or 0 where there is no jump to find."""

@@ -26,6 +26,9 @@ class Sides:
         normals: (3, n) outward, of unit length.
         heights: (n,) of the cone from the cell's centroid.
         K: (n, 3, 3) the cell's mean conductivity, and k: (n,) its part n · K n.
+        unseen: (n,) the factor from the error of the flux to that of the gradient. It is 3 in a cell whose
+            functions are polynomials, since two of the three components are then continuous, and else 1.
+        volumes: (cells,) of the flat shapes, and face_normals: (3, faces) along the loops' normals.
     """
 
     def __init__(self, u: VirtualFunction, K: Floats) -> None:
@@ -35,12 +38,14 @@ class Sides:
         self.degrees = u.space.degrees.cells[self.cells]
         self.of_faces = np.full((len(mesh.faces), 2), -1)
         self.of_faces[self.faces, (self.signs < 0).astype(int)] = np.arange(len(self.faces))
-        self.face_normals = shapes.normals
+        self.volumes, self.face_normals = shapes.volumes, shapes.normals
         self.normals = shapes.normals[:, self.faces] * self.signs
         self.heights = 3 * shapes.cones / shapes.areas[self.faces]
         self.K = K[self.cells]
         self.k = np.einsum("in,nij,jn->n", self.normals, self.K, self.normals)
-        self._weights, self._widths = 3 * shapes.cones / (2 * self.degrees + 3), shapes.widths
+        p = self.degrees
+        self.unseen = np.where(u.space.cell_sizes[self.cells] == (p + 1) * (p + 2) * (p + 3) // 6, 3, 1)
+        self._weights, self._widths = 3 * shapes.cones / (2 * p + 3), shapes.widths
 
     def integrate(self, densities: Floats | float) -> Floats:
         """(cells,) ∫ |g|², from the densities (n,)."""
