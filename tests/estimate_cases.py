@@ -39,9 +39,8 @@ def moved(source, move):
 
 
 def from_cells(points, nodes, shape):
-    faces = np.asarray(nodes)[:, SHAPES[shape]]
-    cells = np.arange(faces.shape[0] * faces.shape[1]).reshape(faces.shape[:2])
-    return vempar.mesh_from_arrays(points, faces.reshape(cells.size, -1).tolist(), cells.tolist())
+    faces = [cell[loop].tolist() for cell in nodes for loop in SHAPES[shape]]
+    return vempar.mesh_from_arrays(points, faces, np.arange(len(faces)).reshape(len(nodes), -1))
 
 
 def tetrahedra(n, shake=0.2):
@@ -87,7 +86,8 @@ def fichera(levels, ratio=0.5):
 
 def jump(contrast, tangential="1"):
     """K jumps at x = 1/2, where u and its flux do not."""
-    u = f"where(x < 0.5, 1, 1/{contrast}) * sin(3*x - 1.5) * exp(y - z) + {tangential} * cos(3*x - 1.5) * sin(2*y + z)"
+    across = f"where(x < 0.5, 1, 1/{contrast}) * sin(3*x - 1.5) * exp(y - z)"
+    u = f"{across} + {tangential} * cos(3*x - 1.5) * sin(2*y + z)"
     return Problem(f"where(x < 0.5, 1, {contrast})", exact=u)
 
 
@@ -133,6 +133,7 @@ def _bump(width):
 
 # A charge just outside the side z = 0.
 _NEAR = "1 / hypot(x - 0.43, y - 0.55, z + 0.05)"
+_WAVES = Problem("1 / (2 + sin(12*x + 5*y))", source=0, exact="2 * (12*x + 5*y) - cos(12*x + 5*y)")
 _KINK = Problem("where(x < 0.4, 1, 10)", source=0, exact="where(x < 0.4, x - 0.4, (x - 0.4) / 10)")
 
 # These were looked at while the form of the estimate was chosen.
@@ -185,7 +186,7 @@ LATER_CASES = {
         moved("voronoi:20", lambda x, y, z: (x, y, z / 100)),
         Problem(exact="cos(2*x - 100*z) * exp(y)"),
     ),
-    "jump of 1e-6, tetrahedra": lambda: (tetrahedra(2), jump(1e-6, tangential="1e3")),
+    "jump of 1e-6, tetrahedra": lambda: (tetrahedra(2, shake=0), jump(1e-6, tangential="1e3")),
     "tetrahedra, all terms": lambda: (
         tetrahedra(2),
         replace(MIXED, boundary={"low": Robin(5, where="z == 0")}),
@@ -201,8 +202,10 @@ LATER_CASES = {
     "narrow source": lambda: ("voronoi:27", _bump(0.1)),
     "narrow Dirichlet data": lambda: ("cube:3", Problem(source=0, exact=_NEAR)),
     "narrow Neumann data": lambda: ("cube:3", Problem(source=0, exact=_NEAR, boundary={"zmax": Dirichlet()})),
-    "K that waves inside cells": lambda: ("cube:3", Problem("2 + sin(12*x + 5*y)", exact=WAVE)),
-    "K that jumps inside cells": lambda: ("cube:3", _KINK),
+    "K and u wave inside cells": lambda: ("cube:3", _WAVES),
+    "only K waves inside cells": lambda: ("cube:3", Problem("2 + sin(12*x + 5*y)", exact=WAVE)),
+    "jump of 10 inside cells": lambda: ("cube:3", _KINK),
+    "jump of 1e-6 inside cells": lambda: (tetrahedra(2), jump(1e-6, tangential="1e3")),
 }
 CASES = DESIGN_CASES | LATER_CASES
 

@@ -24,9 +24,9 @@ class Interiors:
 
     Attributes:
         K: (cells, 3, 3) the mean conductivity.
-        residuals: the mean square of r = f + div σ - c u, where σ is K ∇U projected onto degree p.
+        residuals: the mean square of r = f + div s - c u, where s is K ∇U projected onto degree p.
         residual_squares: the square of the error that explains r.
-        rough_squares: ∫ |K ∇U - σ|² / K, which is large where K jumps inside the cell.
+        rough_squares: ∫ |K ∇U - s|² / K, which is large where K jumps inside the cell.
         energies: ∫ K ∇U · ∇U.
         levels: the energy of a change by the size of U within the cell.
         masses, means, spreads: ∫ c, the mean of u for that weight, and ∫ c (u - mean)².
@@ -83,7 +83,7 @@ class Interiors:
         self.levels[cells] = (k_over_h2 * batch.volume + self.masses[cells]) * at_centroid**2
 
     def _flux(self, u: VirtualFunction, K: Coefficient, batch: CellBatch, rule: Quadrature) -> Floats:
-        """(B, 3, monomials) σ. Also fills in what else follows from K."""
+        """(B, 3, monomials) the projected flux s. Also fills in what else follows from K."""
         cells, lower = batch.cells, monomials.dimension(3, batch.degree - 1)
         gradient = u.projections.energy.gradient_coefficients(cells)[:, :, :lower]
         slopes = rule.evaluate(gradient).swapaxes(0, 1)

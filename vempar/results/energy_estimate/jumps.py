@@ -26,7 +26,7 @@ class Jumps:
     """The mean square jumps of the flux, the tangential gradient and the bend. All is collective.
 
     The bend is k times the second derivative of U along K n, in the metric of K. Only derivatives are
-    compared, so values may jump by a constant. Across a contact and on an insulated face only the flux counts.
+    compared, so values may jump by a constant. On contacts and insulated faces only the flux counts.
     """
 
     def __init__(self, u: VirtualFunction, problem: BoundProblem, sides: Sides) -> None:
@@ -66,9 +66,9 @@ class Jumps:
         return self._sides.unseen * np.sum(whole * parts / np.where(totals, totals, 1), axis=1)
 
     def bend_squares(self, residuals: Floats) -> Floats:
-        """(cells,) the error that varies along one K n, as only the bend shows it between equal cells of even p.
+        """(cells,) from the bend, which alone jumps if equal cells of even degree miss a function of x only.
 
-        It is a Legendre polynomial on the cell's chord, with the slope p (p + 1) / 2 and the mean square
+        Then g is a Legendre polynomial on the cell's chord, with the slope p (p + 1) / 2 and the mean square
         1 / (2p + 1) for the value 1 at its ends. Where the data jump the exact solution bends too, so no more
         is believed than the cell's mean square residual (cells,) allows.
         """
@@ -131,7 +131,7 @@ class Jumps:
 def _patches(mesh: Mesh, faces: Ints, normals: Floats, degree: int) -> tuple[Ints, Ints, Floats, Floats]:
     """The fans of quadrilaterals of these faces, for `on_patches`.
 
-    Each one's face and number in it (P,), its corners (4, 3, P, 1), and the weights (P, Q) of the face's mean.
+    Each one's face and number (P,), its corners (4, 3, P, 1), and the weights (P, Q) of the face's mean.
     """
     if not len(faces):
         return faces, faces, np.zeros((4, 3, 0, 1)), np.zeros((0, (degree // 2 + 1) ** 2))
