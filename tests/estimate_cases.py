@@ -53,14 +53,14 @@ def tetrahedra(n, shake=0.2):
     return from_cells(points / n, nodes.reshape(-1, 4), "tetra")
 
 
-def kershaw(n, squeeze=0.15):
+def kershaw(n, squeeze=0.15, layers=None):
     """Kershaw's zigzag in x and y, with planar faces, for n a multiple of 4."""
 
     def move(x, y, z):
         middle = np.interp(x, [0, 0.25, 0.5, 0.75, 1], [squeeze, squeeze, 1 - squeeze, squeeze, squeeze])
         return x, np.where(y < 0.5, 2 * y * middle, 1 - 2 * (1 - y) * (1 - middle)), z
 
-    return moved(f"cube:{n}", move)
+    return moved(f"cube:{n}x{n}x{layers or n}", move)
 
 
 def cubes(corners):

@@ -5,8 +5,9 @@ degree p that is orthogonal to all of lower degree. Then, on a cell of any shape
 
     ∫ |g|² = ∮ (x - centroid) · n |g|² / (2p + 3)
 
-and on the faces g shows in the jumps of U and in how U misses the conditions. The residual gives a second
-view of g, which also sees the data. A cell's estimate is the larger of the two. See docs/estimate.md.
+and on the faces g shows in the jumps of U and in how U misses the conditions. The residual, which also sees
+the data, and the jumps of second derivatives are two more views of g. A cell's estimate is the largest of the
+three, and what a rough K adds. See docs/estimate.md.
 """
 
 from __future__ import annotations

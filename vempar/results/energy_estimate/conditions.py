@@ -34,41 +34,53 @@ def exchanges(u: VirtualFunction, condition: BoundCondition) -> Iterator[tuple[F
 
 def condition_densities(u: VirtualFunction, problem: BoundProblem, sides: Sides) -> Floats:
     """(sides,), and zero where there is no condition. Collective."""
-    densities, topology = np.zeros(len(sides.faces)), u.space.topology
+    densities = np.zeros(len(sides.faces))
     with u.space.working_alone():
         for condition in problem.conditions:
             for faces, other in exchanges(u, condition):
-                rule, beside = faces.rule(rule_degree(faces)), sides.of_faces[faces.faces]
+                beside = sides.of_faces[faces.faces]
                 if condition.kind == "neumann":  # a sheet source is part of a jump
-                    beside = np.where(topology.on_boundary[faces.faces, None], beside, -1)
+                    beside[~u.space.topology.on_boundary[faces.faces]] = -1
                 rows, own = np.nonzero(beside >= 0)[0], beside[beside >= 0]
-                where = faces.cells, rule.points, faces.normals
-                if not condition.holds:
-                    a, trace = condition.coefficient(*where), faces.trace(rule, u.dofs)
-                    given = condition.value(*where) if other is None else a * other.trace(rule, u.dofs)
-                    inflow = given - a * trace
-                for places, U in sides.batches(own, rule.weights.shape[1]):
+                points, weights, a, inflow = _sampled(u, condition, faces, other)
+                for places, U in sides.batches(own, weights.shape[1]):
                     some, at = own[places], rows[places]
-                    points, weights = (
-                        rule.points[:, at],
-                        np.broadcast_to(rule.weights, rule.points[0].shape)[at],
-                    )
+                    where = U, condition, sides, some, points[:, at], weights[at]
                     if condition.holds:
-                        axes = faces.elements.frames.axes[:, :, at]
-                        found = _held(U, condition, sides, some, points, weights, axes)
+                        densities[some] = _held(*where, faces.elements.frames.axes[:, :, at])
                     else:
-                        flux = dot(
-                            U.gradients(sides.cells[some], points),
-                            sides.conormals(problem.diffusion, some, points),
-                        )
-                        # The defect is an error of the flux plus a times one of the value. Take the least.
-                        depth = sides.heights[some] / (2 * sides.degrees[some] + 3)
-                        stiffness = sides.k[some, None] + a[at] * depth[:, None]
-                        found = sides.unseen[some] * np.sum(
-                            weights * (flux - inflow[at]) ** 2 / stiffness, axis=1
-                        )
-                    densities[some] = np.abs(found)
-    return densities
+                        densities[some] = _open(*where, a[at], inflow[at])
+    return np.abs(densities)
+
+
+def _sampled(
+    u: VirtualFunction, condition: BoundCondition, faces: FaceBatch, other: FaceBatch | None
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Points (3, B, Q), and (B, Q) each: the weights of the mean, a, and the inflow that is called for."""
+    rule = faces.rule(rule_degree(faces))
+    where, weights = (faces.cells, rule.points, faces.normals), np.broadcast_to(rule.weights, rule.points[0].shape)
+    if condition.holds:
+        return rule.points, weights, 0 * weights, 0 * weights
+    a = condition.coefficient(*where)
+    given = condition.value(*where) if other is None else a * other.trace(rule, u.dofs)
+    return rule.points, weights, a, given - a * faces.trace(rule, u.dofs)
+
+
+def _open(
+    U: PiecewisePolynomial,
+    condition: BoundCondition,
+    sides: Sides,
+    some: Ints,
+    points: Floats,
+    weights: Floats,
+    a: Floats,
+    inflow: Floats,
+) -> Floats:
+    """(B,) the least error that explains the defect, which is that of the flux plus a times that of u."""
+    flux = dot(U.gradients(sides.cells[some], points), sides.conormals(condition.diffusion, some, points))
+    depths = sides.heights[some] / (2 * sides.degrees[some] + 3)
+    stiffness = (sides.k[some] / sides.unseen[some])[:, None] + a * depths[:, None]
+    return np.sum(weights * (flux - inflow) ** 2 / stiffness, axis=1)
 
 
 def _held(
@@ -89,12 +101,11 @@ def _held(
     def gap(at: Floats) -> Floats:
         return condition.value(cells, at, normals) - U.values(cells, at)
 
-    gaps, inwards = gap(points), np.sum(points * weights, axis=2, keepdims=True) - points
-    slopes = np.empty((len(some), 2, points.shape[2]))
-    for i, axis in enumerate(axes.swapaxes(0, 1)[..., None]):
-        steps = _STEP * np.where(dot(inwards, axis) < -_STEP * dot(axis, axis), -1, 1)
-        slopes[:, i] = (gap(points + steps * axis) - gaps) / steps
-    tangents = axes.transpose(2, 0, 1)
+    gaps, tangents = gap(points), axes.transpose(2, 0, 1)
+    spokes = (points - np.sum(points * weights, axis=2, keepdims=True)).swapaxes(0, 1)
+    whitened = np.linalg.solve(transposed(tangents) @ tangents, transposed(tangents) @ spokes)
+    steps = np.where(whitened > _STEP, -_STEP, _STEP)  # inwards, since the data may end with the face
+    slopes = np.stack([gap(points + steps[:, i] * axes[:, i, :, None]) - gaps for i in range(2)], axis=1) / steps
     metric = np.linalg.inv(transposed(tangents) @ np.linalg.solve(sides.K[some], tangents))
     variances = np.sum(weights * (gaps - np.sum(weights * gaps, axis=1, keepdims=True)) ** 2, axis=1)
     return np.maximum(
