@@ -51,7 +51,7 @@ class EnergyEstimate:
 def estimate_energy(u: VirtualFunction, problem: BoundProblem) -> EnergyEstimate:
     """The error of the cells' projections of u, from u and the problem's data alone. Collective."""
     interiors = Interiors.of(u, problem)
-    sides = Sides(u, interiors.K)
+    sides = Sides(u, problem.diffusion, interiors.K)
     jumps = Jumps(u, problem, sides)
     on_conditions = condition_densities(u, problem, sides)
     inside = np.maximum(interiors.residual_squares, jumps.bend_squares(interiors.residuals))

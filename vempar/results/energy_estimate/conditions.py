@@ -45,9 +45,9 @@ def condition_densities(u: VirtualFunction, problem: BoundProblem, sides: Sides)
                 points, weights, a, inflow = _sampled(u, condition, faces, other)
                 for places, U in sides.batches(own, weights.shape[1]):
                     some, at = own[places], rows[places]
-                    where = U, condition, sides, some, points[:, at], weights[at]
+                    where = U, sides, some, points[:, at], weights[at]
                     if condition.holds:
-                        densities[some] = _held(*where, faces.elements.frames.axes[:, :, at])
+                        densities[some] = _held(condition, *where, faces.elements.frames.axes[:, :, at])
                     else:
                         densities[some] = _open(*where, a[at], inflow[at])
     return np.abs(densities)
@@ -58,7 +58,10 @@ def _sampled(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Points (3, B, Q), and (B, Q) each: the weights of the mean, a, and the inflow that is called for."""
     rule = faces.rule(rule_degree(faces))
-    where, weights = (faces.cells, rule.points, faces.normals), np.broadcast_to(rule.weights, rule.points[0].shape)
+    where, weights = (
+        (faces.cells, rule.points, faces.normals),
+        np.broadcast_to(rule.weights, rule.points[0].shape),
+    )
     if condition.holds:
         return rule.points, weights, 0 * weights, 0 * weights
     a = condition.coefficient(*where)
@@ -68,7 +71,6 @@ def _sampled(
 
 def _open(
     U: PiecewisePolynomial,
-    condition: BoundCondition,
     sides: Sides,
     some: Ints,
     points: Floats,
@@ -77,15 +79,15 @@ def _open(
     inflow: Floats,
 ) -> Floats:
     """(B,) the least error that explains the defect, which is that of the flux plus a times that of u."""
-    flux = dot(U.gradients(sides.cells[some], points), sides.conormals(condition.diffusion, some, points))
+    flux = dot(U.gradients(sides.cells[some], points), sides.conormals(some, points))
     depths = sides.heights[some] / (2 * sides.degrees[some] + 3)
     stiffness = (sides.k[some] / sides.unseen[some])[:, None] + a * depths[:, None]
     return np.sum(weights * (flux - inflow) ** 2 / stiffness, axis=1)
 
 
 def _held(
-    U: PiecewisePolynomial,
     condition: BoundCondition,
+    U: PiecewisePolynomial,
     sides: Sides,
     some: Ints,
     points: Floats,
@@ -105,7 +107,9 @@ def _held(
     spokes = (points - np.sum(points * weights, axis=2, keepdims=True)).swapaxes(0, 1)
     whitened = np.linalg.solve(transposed(tangents) @ tangents, transposed(tangents) @ spokes)
     steps = np.where(whitened > _STEP, -_STEP, _STEP)  # inwards, since the data may end with the face
-    slopes = np.stack([gap(points + steps[:, i] * axes[:, i, :, None]) - gaps for i in range(2)], axis=1) / steps
+    slopes = (
+        np.stack([gap(points + steps[:, i] * axes[:, i, :, None]) - gaps for i in range(2)], axis=1) / steps
+    )
     metric = np.linalg.inv(transposed(tangents) @ np.linalg.solve(sides.K[some], tangents))
     variances = np.sum(weights * (gaps - np.sum(weights * gaps, axis=1, keepdims=True)) ** 2, axis=1)
     return np.maximum(

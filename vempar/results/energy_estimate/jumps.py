@@ -114,7 +114,7 @@ class Jumps:
             for places, U in sides.batches(own, count):
                 patches, some = present[places], own[places]
                 points, normals = on_patches(corners[:, :, patches], degree), sides.normals[:, some, None]
-                conormals = sides.conormals(self._problem.diffusion, some, points)
+                conormals = sides.conormals(some, points)
                 slopes, bends = _derivatives(U, sides.cells[some], points, normals, conormals)
                 jumps[patches, :3] += sign * (slopes - dot(slopes, normals) * normals).swapaxes(0, 1)
                 jumps[patches, 3] += dot(slopes, conormals)

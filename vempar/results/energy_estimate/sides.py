@@ -31,8 +31,8 @@ class Sides:
         volumes: (cells,) of the flat shapes, and face_normals: (3, faces) along the loops' normals.
     """
 
-    def __init__(self, u: VirtualFunction, K: Floats) -> None:
-        self._u, mesh = u, u.space.mesh
+    def __init__(self, u: VirtualFunction, diffusion: Coefficient, K: Floats) -> None:
+        self._u, self._diffusion, mesh = u, diffusion, u.space.mesh
         shapes = Samples(mesh, u.projections.energy.centroid, 1)
         self.cells, self.faces, self.signs = mesh.cells.rows(), mesh.cells.values, mesh.signs
         self.degrees = u.space.degrees.cells[self.cells]
@@ -61,10 +61,10 @@ class Sides:
             step = max(_BATCH // (points * max(size, 16)), 1)
             yield from ((places[start : start + step], cut) for start in range(0, len(places), step))
 
-    def conormals(self, K: Coefficient, sides: Ints, points: Floats) -> Floats:
+    def conormals(self, sides: Ints, points: Floats) -> Floats:
         """(3, B, Q or 1) K n at points (3, B, Q) on these sides (B,)."""
         cells, normals = self.cells[sides], self.normals[:, sides, None]
-        flat = flat_diffusion(K, self._u.space.mesh.maps, cells)
+        flat = flat_diffusion(self._diffusion, self._u.space.mesh.maps, cells)
         return apply_diffusion(
             from_inside(flat, cells, points, -normals * self._widths[cells, None]), normals
         )
