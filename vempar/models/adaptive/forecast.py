@@ -17,10 +17,10 @@ from vempar.mesh.mesh import Mesh
 from vempar.models.adaptive.decay import Decay
 from vempar.runtime.arrays import Bools, Floats, Ints
 
-RATIO = 0.3  # of a cell's width, at which it is cut towards a singularity
+RATIO = 0.35  # of a cell's width, at which it is cut towards a singularity
 MOST_LEVELS = 8  # in one step
-_RING_RATE = 0.3  # by which a degree lowers the error in the pieces that such a cut leaves behind
-_RING_SHARE = 0.5  # their squared error at degree 1, over that of the whole cell
+_RING_RATE = 0.33  # by which a degree lowers the error in the pieces that such a cut leaves behind
+_RING_SHARE = 0.8  # their squared error at degree 1, over that of the whole cell
 _LOWEST = 2  # a cell's decay cannot be seen at degree 1
 _MOST_RAISED = 3  # degrees in one step
 _SLOWING = 1.1  # each further degree is taken to gain this much less than the last ones did
@@ -53,7 +53,7 @@ class Forecast:
         q, p = np.arange(highest + 1), degrees[:, None]
         known = np.take_along_axis(decay.errors, np.minimum(q, p), axis=1)
         is_singular = np.isfinite(exponents)[:, None]
-        powers = 4 * np.where(is_singular, exponents[:, None], 0)
+        powers = 3 * np.where(is_singular, exponents[:, None], 0)
         singular = np.minimum(known[:, -1:] * ((p + 0.5) / (q + 0.5)) ** powers, known) * is_singular
         rates = np.minimum(_SLOWING * decay.rates, 0.9)[:, None]
         smooth = np.where(

@@ -19,7 +19,7 @@ from vempar.models.solution import Solution
 from vempar.models.steady import SteadyModel
 from vempar.problem import Problem, bind_to_space
 from vempar.problem.definition import Data
-from vempar.results.estimate import estimate_error
+from vempar.results.energy_estimate import estimate_energy
 from vempar.runtime.stopwatch import stage
 from vempar.runtime.threads import one_blas_thread
 
@@ -57,9 +57,9 @@ def solve_to_tolerance(
         steady = model(step.space, bound, method.weigh, method.settings)
         state = steady.solve(bound, start=next(iter(step.starts()), None))
         with stage("estimate"):
-            cells, relative = estimate_error(state.u, state.problem)
+            error = estimate_energy(state.u, state.problem)
         history.append((state.numbers["fluxes"], report.describe_probes(state.u, points)["probes"]))
-        return Trial([state.u], cells[None], relative, state.problem, state, state.solver.close)
+        return Trial([state.u], error.cells[None], error.relative, state.problem, state, state.solver.close)
 
     with np.errstate(all="ignore"):  # what is not finite is caught, and explained
         found = adapt(method.space(mesh, degree, problem), solve, tolerance, max_dofs, on_step)

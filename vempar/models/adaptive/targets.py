@@ -14,7 +14,7 @@ from vempar.models.adaptive.singular import Suspects
 from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
 from vempar.space.space import VirtualSpace
 
-_SLOW = 0.36  # the least rate of decay at which a suspect is believed
+_SLOW = 0.42  # the least rate of decay at which a suspect is believed
 _NEARLY = 0.75  # of the rate that its power would give
 _VARIES = 0.05  # of the variation across an edge: with less along it, its end is no singularity
 _ON = 1e-7  # of a cell's size
