@@ -28,7 +28,10 @@ class PiecewisePolynomial:
 
     def values(self, cells: Ints, points: Floats) -> Floats:
         """(B, Q) at points (3, B, Q) of cells (B,)."""
-        return (self.coefficients[cells, None] @ self._monomials(cells, points, self.degree))[:, 0]
+        coefficients = self.coefficients[cells]
+        degree = int(monomials.degrees(3, self.degree)[coefficients.any(axis=0)].max(initial=0))
+        used = coefficients[:, None, : monomials.dimension(3, degree)]
+        return (used @ self._monomials(cells, points, degree))[:, 0]
 
     def gradients(self, cells: Ints, points: Floats) -> Floats:
         """(3, B, Q) at points (3, B, Q) of cells (B,)."""

@@ -4,8 +4,8 @@
 on a given space, or call `next_space` in a loop of its own.
 """
 
-from vempar.models.adaptive.loop import Adapted, Trial, adapt
+from vempar.models.adaptive.loop import Adapted, adapt
 from vempar.models.adaptive.steady import solve_to_tolerance
-from vempar.models.adaptive.step import Step, next_space
+from vempar.models.adaptive.step import NoRoom, Step, Trial, next_space
 
-__all__ = ["Adapted", "Step", "Trial", "adapt", "next_space", "solve_to_tolerance"]
+__all__ = ["Adapted", "NoRoom", "Step", "Trial", "adapt", "next_space", "solve_to_tolerance"]

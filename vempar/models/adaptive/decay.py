@@ -27,14 +27,16 @@ class Decay:
             the same as there: the estimate, plus the energy of the polynomial's terms above the degree.
         rates: (cells,) the factor by which the error has fallen with each of the last degrees.
         slope: (cells, 3, 3) the integral of g gᵀ, for the highest terms g of the gradient.
+        whitening: (cells, 3, 3) as in `PiecewisePolynomial`.
     """
 
     errors: Floats
     rates: Floats
     slope: Floats
+    whitening: Floats
 
     @classmethod
-    def of(cls, functions: Sequence[VirtualFunction], indicators: Floats, problem: BoundProblem) -> Decay:
+    def of(cls, functions: Sequence[VirtualFunction], indicators: Floats, problem: BoundProblem, weights: Floats | None = None) -> Decay:
         """From the estimates (functions, cells) of the absolute error in the energy norm. Collective."""
         space = functions[0].space
         count = len(space.mesh.cells)
@@ -43,14 +45,23 @@ class Decay:
             with space.working_alone():
                 terms, highest = _energies(u, problem)
             above = np.cumsum(terms[:, ::-1], axis=1)[:, ::-1] - terms
-            energy = space.comm.sum(float(terms.sum() + estimates @ estimates)) or 1.0
-            errors += (above + estimates[:, None] ** 2) / energy
+            squares = np.ones(count) if weights is None else weights**2
+            energy = space.comm.sum(float(squares @ (terms.sum(axis=1) + estimates**2))) or 1.0
+            errors += squares[:, None] * (above + estimates[:, None] ** 2) / energy
             slope += highest / energy
-        return cls(errors, _rates(errors, space.degrees.cells), slope)
+        return cls(errors, _rates(errors, space.degrees.cells), slope, functions[0].projections.energy.whitening)
 
     def along(self, cells: Ints, directions: Floats, widths: Floats) -> Floats:
         """(B, k) how much the highest terms vary over widths (B, k) along unit directions (B, k, 3)."""
         return widths**2 * np.einsum("bki,bij,bkj->bk", directions, self.slope[cells], directions)
+
+    def share_along(self, cells: Ints, directions: Floats) -> Floats:
+        """(B,) the share of all their variation that is along directions (B, 3), as if the cells were round."""
+        slope, whitening = self.slope[cells], self.whitening[cells]
+        lengths = 1 / np.linalg.norm(whitening @ directions[:, :, None], axis=1)
+        unwhitening = np.linalg.inv(whitening)
+        whole = np.einsum("bik,bij,bjk->b", unwhitening, slope, unwhitening)
+        return self.along(cells, directions[:, None], lengths)[:, 0] / np.maximum(whole, np.finfo(float).tiny)
 
 
 def _energies(u: VirtualFunction, problem: BoundProblem) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from vempar.models.adaptive.step import NoRoom, Step, next_space
+from vempar.models.adaptive.step import NoRoom, Step, Trial, next_space
 from vempar.parts.function import Function
 from vempar.parts.space import Space
 from vempar.problem import BoundProblem
@@ -25,27 +25,6 @@ _MOST_STEPS = 40
 # The loop has stalled unless the estimate falls to this share in so many steps, or so many times the dofs.
 _PROGRESS, _PATIENT_STEPS, _PATIENT_GROWTH = 0.8, 5, 10
 _UNRESOLVED = 0.3  # an estimate above it need not fall, since the mesh has yet to find the solution
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """What a model has found on one space.
-
-    Attributes:
-        functions: one for each load. All count alike, each relative to its own energy.
-        indicators: (functions, cells) the estimates of their absolute errors in the energy norm.
-        estimate: the number that is to meet the tolerance. It should fall in proportion to the indicators.
-        problem: whose coefficients and kinds of boundary tell where the functions may be singular.
-        result: whatever else the caller wants back from the last step.
-        close: frees the solver. It is called on every trial but the one that is returned.
-    """
-
-    functions: Sequence[Function]
-    indicators: Floats
-    estimate: float
-    problem: BoundProblem
-    result: Any = None
-    close: Callable[[], None] = lambda: None
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +92,7 @@ def adapt(
             break
         distrust = np.clip(trial.estimate / step.forecast, 1, _MOST_DISTRUST) if step.forecast else 1
         try:
-            step = next_space(trial, _AIM * tolerance / distrust, max_dofs)
+            step = next_space(trial, _AIM * tolerance / distrust, max_dofs, step)
         except NoRoom as error:
             reason = str(error)
             break

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from vempar.models import report
-from vempar.models.adaptive.loop import Trial, adapt, check_limits
+from vempar.models.adaptive.loop import adapt, check_limits
 from vempar.models.adaptive.naming import with_named_faces
-from vempar.models.adaptive.step import Step
+from vempar.models.adaptive.step import Step, Trial
 from vempar.models.assessment import assess
 from vempar.models.domain import Domain
 from vempar.models.method import Method

@@ -14,9 +14,10 @@ from vempar.models.adaptive.singular import Suspects
 from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
 from vempar.space.space import VirtualSpace
 
-_SLOW = 0.42  # the least rate of decay at which a suspect is believed
+SLOW = 0.38  # the least rate of decay at which a suspect is believed, in a cell of which nothing is known
 _NEARLY = 0.75  # of the rate that its power would give
-_VARIES = 0.05  # of the variation across an edge: with less along it, its end is no singularity
+# Of the variation in a cell. With less along an edge, its end is not singular; with more, it is not itself.
+_PRISMATIC, _LENGTHWISE = 0.04, 0.45
 _ON = 1e-7  # of a cell's size
 
 
@@ -35,8 +36,11 @@ class Targets:
     exponents: Floats
 
     @classmethod
-    def of(cls, space: VirtualSpace, suspects: Suspects, decay: Decay) -> Targets:
-        """The suspects in cells whose errors fall as slowly as they would cause. Collective."""
+    def of(cls, space: VirtualSpace, suspects: Suspects, decay: Decay, slow: Floats) -> Targets:
+        """The suspects in cells whose errors fall as slowly as they would cause, and than ``slow`` (cells,).
+
+        Collective.
+        """
         mesh, topology, degrees = space.mesh, space.topology, space.degrees.cells
 
         def believed(table: Ragged, powers: Floats) -> tuple[Ints, Ints]:
@@ -44,8 +48,8 @@ class Targets:
             cells, found = cells[np.isfinite(powers[found])], found[np.isfinite(powers[found])]
             p, s = degrees[cells], powers[found]
             expected = ((p - 0.5) / (p + 0.5)) ** (2 * s)
-            slow = (decay.rates[cells] > np.maximum(_SLOW, _NEARLY * expected)) & (expected > _SLOW)
-            return cells[slow], found[slow]
+            fits = (decay.rates[cells] > np.maximum(slow[cells], _NEARLY * expected)) & (expected > SLOW)
+            return cells[fits], found[fits]
 
         edge_cells, edges = believed(topology.cell_edges, suspects.edges)
         point_cells, points = believed(topology.cell_points, suspects.points)
@@ -55,10 +59,11 @@ class Targets:
         at_corner, witnessed = np.zeros(len(degrees), bool), np.zeros(count, bool)
         at_corner[point_cells[is_corner]] = True
         tangents = unit(np.subtract(*mesh.points[ends.T]).T)
-        prismatic = _is_prismatic(decay, edge_cells, tangents)
-        at_corner[edge_cells[prismatic]] = False
-        witnessed[ends[~at_corner[edge_cells]]] = True
-        kept = topology.point_sharing.max(witnessed)[ends].any(axis=1)
+        along = decay.share_along(edge_cells, tangents.T)
+        at_corner[edge_cells[along < _PRISMATIC]] = False
+        witnesses = ~at_corner[edge_cells] & (along < _LENGTHWISE)
+        witnessed[ends[witnesses]] = True
+        kept = np.where(at_corner[edge_cells], topology.point_sharing.max(witnessed)[ends].any(axis=1), witnesses)
         on_edge = np.isin(point_cells * count + points, edge_cells[:, None] * count + ends)
         alone = ~on_edge | (is_corner & at_corner[point_cells])
         cells = np.concatenate([edge_cells[kept], point_cells[alone]])
@@ -104,9 +109,3 @@ class Targets:
         spans = np.array([low, np.where(is_edge, high, low)])[:, None, kept]
         exponents = self.exponents[rows] + shrunk / 3
         return Targets(cells[kept], start[:, kept] + spans * tangents[:, kept], exponents[kept])
-
-
-def _is_prismatic(decay: Decay, cells: Ints, tangents: Floats) -> Bools:
-    """(n,) whether the highest terms in each cell hardly vary along its edge (3, n)."""
-    along = decay.along(cells, tangents.T[:, None], np.ones((len(cells), 1)))[:, 0]
-    return along < _VARIES * np.einsum("bii->b", decay.slope[cells])
