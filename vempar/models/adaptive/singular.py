@@ -25,7 +25,7 @@ class Suspects:
     Attributes:
         edges: (edges,) the power, or infinity.
         points: (points,) the least of those of the point's edges.
-        corners: (points,) whether a line of such edges ends, turns or branches there.
+        corners: (points,) whether a line of such edges turns or branches there.
     """
 
     edges: Floats
@@ -51,7 +51,7 @@ class Suspects:
             rows = np.column_stack([sign * tangents, np.ones(len(edges))])
             np.add.at(sums, ends[:, end], counted[:, end, None] * rows)
         sums = topology.point_sharing.sum(sums)
-        return cls(powers, least, (sums[:, 3] > 2) | (norm(sums[:, :3].T) > _STRAIGHT))
+        return cls(powers, least, sums[:, 3] + (norm(sums[:, :3].T) > _STRAIGHT) > 2)
 
 
 def _edge_powers(space: VirtualSpace, problem: BoundProblem) -> Floats:

@@ -15,6 +15,7 @@ from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
 from vempar.space.space import VirtualSpace
 
 SLOW = 0.38  # the least rate of decay at which a suspect is believed, in a cell of which nothing is known
+_WEAK, _SLOW_IF_WEAK = 1.2, 0.5  # a power above the first is rarely to blame, and needs more proof
 _NEARLY = 0.75  # of the rate that its power would give
 # Of the variation in a cell. With less along an edge, its end is not singular; with more, it is not itself.
 _PRISMATIC, _LENGTHWISE = 0.04, 0.45
@@ -48,7 +49,8 @@ class Targets:
             cells, found = cells[np.isfinite(powers[found])], found[np.isfinite(powers[found])]
             p, s = degrees[cells], powers[found]
             expected = ((p - 0.5) / (p + 0.5)) ** (2 * s)
-            fits = (decay.rates[cells] > np.maximum(slow[cells], _NEARLY * expected)) & (expected > SLOW)
+            least = np.maximum(slow[cells], np.where(s > _WEAK, _SLOW_IF_WEAK, _NEARLY * expected))
+            fits = (decay.rates[cells] > least) & ((expected > SLOW) | (s <= _WEAK)) & (p > 1)
             return cells[fits], found[fits]
 
         edge_cells, edges = believed(topology.cell_edges, suspects.edges)
@@ -63,9 +65,11 @@ class Targets:
         at_corner[edge_cells[along < _PRISMATIC]] = False
         witnesses = ~at_corner[edge_cells] & (along < _LENGTHWISE)
         witnessed[ends[witnesses]] = True
-        kept = np.where(at_corner[edge_cells], topology.point_sharing.max(witnessed)[ends].any(axis=1), witnesses)
+        witnessed = topology.point_sharing.max(witnessed)
+        kept = np.where(at_corner[edge_cells], witnessed[ends].any(axis=1), witnesses)
         on_edge = np.isin(point_cells * count + points, edge_cells[:, None] * count + ends)
-        alone = ~on_edge | (is_corner & at_corner[point_cells])
+        # A cell that only touches an edge follows those that lie along it.
+        alone = np.where(is_corner, at_corner[point_cells], ~on_edge & witnessed[points])
         cells = np.concatenate([edge_cells[kept], point_cells[alone]])
         pairs = np.concatenate([ends[kept], np.repeat(points[alone, None], 2, axis=1)])
         exponents = np.concatenate([suspects.edges[edges[kept]], suspects.points[points[alone]] + 1 / 3])
