@@ -13,6 +13,7 @@ from scipy import sparse
 
 from vempar.algebra.assembly import assemble, owned_rows
 from vempar.algebra.extended import Extended
+from vempar.element.dense import by_dof
 from vempar.forms.matrices import LocalMatrices
 from vempar.runtime.arrays import Floats, Ints
 from vempar.runtime.errors import InputError
@@ -21,6 +22,7 @@ from vempar.runtime.stopwatch import stage
 from vempar.space.cell_batch import Cells
 from vempar.space.dofs import add_at
 from vempar.space.equations import Equations
+from vempar.space.heritage import Origin
 from vempar.space.space import VirtualSpace
 
 
@@ -65,11 +67,20 @@ class Operator:
         self.space, self.cells, self.faces = space, tuple(cells), tuple(faces)
 
     @classmethod
-    def of_cells(cls, space: VirtualSpace, form: Callable[[Cells], LocalMatrices]) -> Operator:
-        """Take a form over all cells. Collective."""
+    def of_cells(
+        cls, space: VirtualSpace, form: Callable[[Cells], LocalMatrices], earlier: Operator | None = None
+    ) -> Operator:
+        """Take a form over all cells. Collective.
+
+        Cells that the space has inherited keep their matrices of the same form on the ``earlier`` one.
+        """
         blocks, done = [], 0
         with stage("local"), space.working_alone():
-            for cells in space.cells():
+            if earlier:
+                for batch, origin in space.inherited:
+                    blocks.append(Block(batch.dofs, _taken(earlier.cells[origin.batch].matrices, origin)))
+                    done += len(batch.cells)
+            for cells in space.new_cells() if earlier else space.cells():
                 blocks.append(Block(cells.batch.dofs, form(cells).compact()))
                 announce("cell matrices", done := done + len(cells.indices), len(space.mesh.cells))
         return cls(space, blocks)
@@ -161,3 +172,12 @@ class Operator:
 
     def __repr__(self) -> str:
         return f"<Operator on {self.space!r}>"
+
+
+def _taken(matrices: LocalMatrices, origin: Origin) -> LocalMatrices:
+    weights, of_one = (
+        None if each is None else origin.take(each) for each in (matrices.weights, matrices.of_one)
+    )
+    factors = tuple((by_dof(origin.take(U)), by_dof(origin.take(V))) for U, V in matrices.factors)
+    full = None if matrices.full is None else origin.take(matrices.full, (1, 2))
+    return LocalMatrices(weights, factors, full, of_one)

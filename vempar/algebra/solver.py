@@ -88,6 +88,7 @@ class ConstrainedSolver:
         tolerance: float = 0.0,
         start: Equilibrium | Floats | None = None,
         offsets: Floats | float = 0.0,
+        enough: float = 0.0,
     ) -> Equilibrium:
         """For a load (size,), and values (size,) that count where dofs are fixed. Raises SolverError.
 
@@ -95,10 +96,11 @@ class ConstrainedSolver:
             tolerance: a relative residual that is enough, in place of all the digits there are.
             start: a looser solution for the same data to go on from, or any guess (size,) of the dofs.
             offsets: (size,) a function whose periodic images differ as those of u are to.
+            enough: for a result that only steers, the defect of a `Verdict` that will do.
         """
         with stage("solve"), np.errstate(all="ignore"):
             load = self.floating.balanced(load) if self.floating else load
-            found = self._solve_held(load, self._given.lift(values, offsets), tolerance, start)
+            found = self._solve_held(load, self._given.lift(values, offsets), tolerance, start, enough)
             u, warnings = found.u, found.warnings
             if self.floating:
                 u, warnings = (
@@ -117,7 +119,12 @@ class ConstrainedSolver:
             self.close()
 
     def _solve_held(
-        self, load: Floats, lifted: Floats, tolerance: float, start: Equilibrium | Floats | None
+        self,
+        load: Floats,
+        lifted: Floats,
+        tolerance: float,
+        start: Equilibrium | Floats | None,
+        enough: float,
     ) -> Equilibrium:
         """With floating bodies pinned. The solution is ``lifted`` (size,) plus a sum of free functions."""
         scale = self._size_of_solution(load, lifted)
@@ -133,21 +140,21 @@ class ConstrainedSolver:
             )
             if (gain := self._condensed_norm(offered) / (self._condensed_norm(initial) or 1)) < 1:
                 guess, reached = offered, max(gain, 2 * tolerance)
-        verdict, warnings = self._accepted(guess, load / scale, tolerance, reached)
+        verdict, warnings = self._accepted(guess, load / scale, tolerance, reached, enough)
         residual = self._condensed_norm(verdict) / (self._condensed_norm(initial) or 1)
         u = verdict.u.scaled(scale)
         return Equilibrium(u, self.linear.name, self.linear.iterations, tolerance, residual, warnings)
 
     def _accepted(
-        self, start: Verdict, load: Floats, tolerance: float, reached: float
+        self, start: Verdict, load: Floats, tolerance: float, reached: float, enough: float
     ) -> tuple[Verdict, list[str]]:
         """From a start that has ``reached`` a relative residual."""
         asked = _PER_TOLERANCE * self.settings.options.tolerance
         goal = _GOAL if self._islands else max(_GOAL, asked, min(_PER_TOLERANCE * tolerance, _LIMIT / 3))
         while True:
             try:
-                verdict = self._iterate(start, load, goal, tolerance / reached)
-                return verdict, self._reservations(verdict, asked)
+                verdict = self._iterate(start, load, max(goal, enough), tolerance / reached)
+                return verdict, [] if verdict.error <= enough else self._reservations(verdict, asked)
             except NotConverged:
                 if not self.linear.strengthen():
                     raise

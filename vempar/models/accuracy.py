@@ -13,6 +13,7 @@ from vempar.runtime.errors import not_finite
 from vempar.runtime.stopwatch import stage
 
 _FAR_BELOW = 1e-5  # the solver's error over the discretization's, at most
+_WELL_BELOW = 1e-2  # the same for a solution that only steers a refinement
 _LOOSEST = 1e-10  # whatever that allows, so that the fluxes balance to eight digits
 _WORTH_SAVING = 20_000  # unknowns; on fewer, the last iterations cost less than finding out
 _SAMPLED_FACES = 2000  # on a rank: enough for a quartile
@@ -35,6 +36,15 @@ def solve_far_enough(
         found = solver.solve(load, values, needed / 10, start=found)
         u = _function(solver, found)
     return u, found
+
+
+def solve_roughly(
+    solver: ConstrainedSolver, load: Floats, values: Floats, start: Floats | None, error: float
+) -> tuple[Function, Equilibrium]:
+    """Just far enough to estimate a discretization's relative error of about this size. Collective."""
+    enough = _WELL_BELOW * error
+    found = solver.solve(load, values, enough * _WELL_BELOW, start, enough=enough)
+    return _function(solver, found), found
 
 
 def _function(solver: ConstrainedSolver, found: Equilibrium) -> Function:

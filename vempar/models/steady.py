@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from functools import partial
 
 from vempar.algebra.extended import Extended
+from vempar.algebra.operator import Operator
 from vempar.algebra.settings import SolverSettings
 from vempar.algebra.ties import constrained_solver
+from vempar.forms import cells
 from vempar.forms.stabilizations import Stabilization
 from vempar.models import terms
-from vempar.models.accuracy import solve_far_enough
+from vempar.models.accuracy import solve_far_enough, solve_roughly
 from vempar.models.assessment import State
 from vempar.models.report import describe_solution
 from vempar.problem import BoundProblem
@@ -22,19 +24,32 @@ from vempar.space.space import VirtualSpace
 
 
 class SteadyModel:
-    """A problem's matrix, ready to be solved with any source and boundary data. All is collective."""
+    """A problem's matrix, ready to be solved with any source and boundary data. All is collective.
+
+    Args:
+        earlier: the same problem's ``stiffness`` on the space that this one has inherited from.
+    """
 
     def __init__(
-        self, space: VirtualSpace, problem: BoundProblem, weigh: Stabilization, settings: SolverSettings
+        self,
+        space: VirtualSpace,
+        problem: BoundProblem,
+        weigh: Stabilization,
+        settings: SolverSettings,
+        earlier: Operator | None = None,
     ) -> None:
         self.space = space
-        self.stiffness = terms.stiffness(space, problem, weigh)
+        form = partial(cells.stiffness, K=problem.diffusion, c=problem.reaction, weigh=weigh)
+        self.stiffness = Operator.of_cells(space, form, earlier)
         with stage("assemble"):
             A = self.stiffness + terms.robin(space, problem) + terms.contacts(space, problem)
             self.solver = constrained_solver(A, terms.constraints(space, problem), settings)
 
-    def solve(self, problem: BoundProblem, start: Floats | None = None) -> State:
-        """For a problem with the same matrix, perhaps from a guess (size,) of the dofs."""
+    def solve(self, problem: BoundProblem, start: Floats | None = None, error: float = 0.0) -> State:
+        """For a problem with the same matrix, perhaps from a guess (size,) of the dofs.
+
+        With the relative ``error`` that the space is expected to have, only as far as its estimate needs.
+        """
         space, floating = self.space, self.solver.floating
         with stage("assemble"):
             spread, at_points = terms.source(space, problem), terms.point_sources(space, problem)
@@ -49,7 +64,10 @@ class SteadyModel:
             if floating:
                 refuse_imbalance(space, problem, floating, load, totals)
 
-        u, found = solve_far_enough(self.solver, load, values, start)
+        if error:
+            u, found = solve_roughly(self.solver, load, values, start, error)
+        else:
+            u, found = solve_far_enough(self.solver, load, values, start)
 
         with stage("errors"):
             forces, energy = self.stiffness.action(found.u)
@@ -62,4 +80,4 @@ class SteadyModel:
         for batch, product in zip(self.space.batches, self.stiffness.products(u), strict=True):
             yield batch.cells, batch.dofs, product.forces
         for source in terms.source_by_cell, terms.point_sources_by_cell:
-            yield from ((cells, dofs, -loads) for cells, dofs, loads in source(self.space, problem))
+            yield from ((some, dofs, -loads) for some, dofs, loads in source(self.space, problem))

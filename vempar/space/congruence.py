@@ -25,20 +25,24 @@ def congruence_classes(mesh: Mesh, topology: Topology, degrees: Degrees) -> Ints
     )
     if len(np.unique(_hash_vectors(diagonals))) > _FEW_TRANSLATES * len(cells):
         return cells
+    return np.unique(shape_hashes(mesh, topology, degrees, degrees.mixed), return_inverse=True)[1]
 
-    faces = topology.cell_faces
+
+def shape_hashes(mesh: Mesh, topology: Topology, degrees: Degrees, with_degrees: bool) -> NDArray[np.uint64]:
+    """(cells,) of the shapes up to a translation, of the order of the entities, and perhaps their degrees."""
+    points, faces = topology.cell_points, topology.cell_faces
     loops = _hash_point_rows(mesh.points, mesh.faces)
     anchors = faces.with_values(mesh.faces.values[mesh.faces.offsets[:-1]][faces.values])
     sides = loops[faces.values] + topology.cell_signs.astype(np.uint64)
     hashes = _hash_point_rows(mesh.points, anchors, sides) + _hash_point_rows(mesh.points, points)
-    if degrees.mixed:
+    if with_degrees:
         hashes = scramble(hashes + degrees.cells.astype(np.uint64))
         for rows, of_entities in (topology.cell_edges, degrees.edges), (faces, degrees.faces):
             places = np.arange(len(rows.values)) - np.repeat(rows.offsets[:-1], rows.counts)
             hashes = scramble(
                 hashes + rows.sum(hash_rows(np.column_stack([places, of_entities[rows.values]])))
             )
-    return np.unique(hashes, return_inverse=True)[1]
+    return hashes
 
 
 def _hash_point_rows(

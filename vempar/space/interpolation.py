@@ -19,7 +19,9 @@ from vempar.space.space import VirtualSpace
 Data = Callable[[Ints, Floats], Floats]
 
 
-def interpolate_on_faces(space: VirtualSpace, parts: Iterable[tuple[FaceBatch, Data]], rule: Rule | None = None) -> Floats:
+def interpolate_on_faces(
+    space: VirtualSpace, parts: Iterable[tuple[FaceBatch, Data]], rule: Rule | None = None
+) -> Floats:
     """(size,) the dofs of some data on these faces, and 0 elsewhere. Collective.
 
     Where the data jump between faces, a node takes their mean.

@@ -10,7 +10,7 @@ import numpy as np
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
 from vempar.partition import locality_order
-from vempar.runtime.arrays import Floats, Ints
+from vempar.runtime.arrays import Bools, Floats, Ints
 from vempar.space.degrees import Degrees
 
 # The numbers in a batch's largest array: enough to hide Python's overhead, few enough for the cache.
@@ -55,14 +55,17 @@ class Schedule:
 
 
 def plan_schedules(
-    mesh: Mesh, topology: Topology, degrees: Degrees, sizes: Ints, labels: Ints
+    mesh: Mesh, topology: Topology, degrees: Degrees, sizes: Ints, labels: Ints, wanted: Bools | bool = True
 ) -> list[Schedule]:
-    """One for each kind of cell. Cells have ``sizes`` (cells,) dofs, and translates have equal ``labels``."""
+    """One for each kind of ``wanted`` cell.
+
+    Cells have ``sizes`` (cells,) dofs, and translates have equal ``labels``.
+    """
     members = np.bincount(labels)[labels]
     shared = (members > 1) & (members * sizes**2 >= _WORTH_SHARING)
     kinds, schedules = 2 * degrees.cells + (0 if mesh.maps is None else mesh.maps.curved), []
-    for kind in np.flatnonzero(np.bincount(kinds)).tolist():
-        single, grouped = (np.flatnonzero((kinds == kind) & flags) for flags in (~shared, shared))
+    for kind in np.flatnonzero(np.bincount(kinds[np.broadcast_to(wanted, kinds.shape)])).tolist():
+        single, grouped = (np.flatnonzero((kinds == kind) & wanted & flags) for flags in (~shared, shared))
         if len(single) > _WINDOW:
             single = single[locality_order(anchors(mesh, topology, single))]
         grouped = grouped[np.argsort(labels[grouped], kind="stable")]

@@ -22,6 +22,7 @@ from vempar.space.degrees import Degrees
 from vempar.space.dofs import Dofs
 from vempar.space.face_batch import FaceBatch
 from vempar.space.families import Elements, Polyhedral, choose_family
+from vempar.space.heritage import Origin, unchanged_batches
 from vempar.space.locate import CellLocator
 from vempar.space.rules import Rules, with_curvature
 from vempar.space.schedule import Schedule, anchors, plan_schedules
@@ -73,6 +74,12 @@ class VirtualSpace:
         self._batches: list[CellBatch] | None = None
         self._elements: list[Elements] | None = None
         self._face_batches: dict[bytes, list[FaceBatch]] = {}
+        self.inherited: list[tuple[CellBatch, Origin]] = []
+
+    def inherit(self, old: VirtualSpace) -> None:
+        """Begin the `batches` with those cells of a coarser space that have not changed."""
+        self.forget_elements()
+        self.inherited = list(unchanged_batches(old, self))
 
     @property
     def normalized(self) -> bool:
@@ -116,12 +123,18 @@ class VirtualSpace:
         """All this rank's cells once."""
         if self._batches is None:
             with stage("local"):
-                for _ in self.cells():
+                for _ in self.new_cells():
                     pass
         return self._batches or []
 
     def cells(self) -> Iterator[Cells]:
         """The `batches` with their whole elements, which are too large to keep unless the mesh is small."""
+        for batch, _ in self.inherited:
+            yield self.with_elements(batch.cells, self.family.builder(batch.cells, batch.degree)(batch.cells))
+        yield from self.new_cells()
+
+    def new_cells(self) -> Iterator[Cells]:
+        """Those of the `cells` that follow the inherited ones."""
         if self._batches is None:
             yield from self._first_pass()
             return
@@ -129,7 +142,7 @@ class VirtualSpace:
         built = self._elements or (elements for _, _, elements in self._build())
         if fits:
             built = self._elements = list(built)
-        for batch, elements in zip(self._batches, built, strict=True):
+        for batch, elements in zip(self._batches[len(self.inherited) :], built, strict=True):
             yield Cells(batch, elements, self.rules.data(batch.degree))
 
     def with_elements(self, cells: Ints, elements: Elements) -> Cells:
@@ -172,7 +185,7 @@ class VirtualSpace:
         return zip(self.boundary_batches(firsts), self.boundary_batches(seconds), strict=True)
 
     def _first_pass(self) -> Iterator[Cells]:
-        batches = []
+        batches = [batch for batch, _ in self.inherited]
         for models, cells, elements in self._build():
             batches.append(batch := self._lasting(models, cells, elements))
             yield Cells(batch, elements, self.rules.data(batch.degree))
@@ -194,7 +207,7 @@ class VirtualSpace:
     def _build(self) -> Iterator[tuple[Ints, Ints, Elements]]:
         """The pairs of `Schedule.runs`, with their elements."""
         mesh, matrices = self.mesh, self.cell_sizes**2
-        for schedule in self.schedules:
+        for schedule in self._new_schedules() if self.inherited else self.schedules:
             build, built = self.family.builder(schedule.models(), schedule.degree), None
             rule = with_curvature(self.rules.data(schedule.degree), mesh.maps if schedule.curved else None)
             data = (_ENTRIES_PER_CURVED_POINT if schedule.curved else 3) * self.family.rule_sizes(rule)
@@ -203,6 +216,12 @@ class VirtualSpace:
                 if models is not built:
                     elements, built = build(models), models
                 yield models, cells, elements
+
+    def _new_schedules(self) -> list[Schedule]:
+        wanted = np.ones(len(self.mesh.cells), bool)
+        wanted[np.concatenate([batch.cells for batch, _ in self.inherited])] = False
+        labels = self.family.translates()
+        return plan_schedules(self.mesh, self.topology, self.degrees, self.cell_sizes, labels, wanted)
 
     def _lasting(self, models: Ints, cells: Ints, elements: Elements) -> CellBatch:
         basis, centroid = elements.basis, elements.centroid

@@ -36,7 +36,13 @@ class Decay:
     whitening: Floats
 
     @classmethod
-    def of(cls, functions: Sequence[VirtualFunction], indicators: Floats, problem: BoundProblem, weights: Floats | None = None) -> Decay:
+    def of(
+        cls,
+        functions: Sequence[VirtualFunction],
+        indicators: Floats,
+        problem: BoundProblem,
+        weights: Floats | None = None,
+    ) -> Decay:
         """From the estimates (functions, cells) of the absolute error in the energy norm. Collective."""
         space = functions[0].space
         count = len(space.mesh.cells)
@@ -49,19 +55,26 @@ class Decay:
             energy = space.comm.sum(float(squares @ (terms.sum(axis=1) + estimates**2))) or 1.0
             errors += squares[:, None] * (above + estimates[:, None] ** 2) / energy
             slope += highest / energy
-        return cls(errors, _rates(errors, space.degrees.cells), slope, functions[0].projections.energy.whitening)
+        return cls(
+            errors, _rates(errors, space.degrees.cells), slope, functions[0].projections.energy.whitening
+        )
 
     def along(self, cells: Ints, directions: Floats, widths: Floats) -> Floats:
         """(B, k) how much the highest terms vary over widths (B, k) along unit directions (B, k, 3)."""
         return widths**2 * np.einsum("bki,bij,bkj->bk", directions, self.slope[cells], directions)
 
     def share_along(self, cells: Ints, directions: Floats) -> Floats:
-        """(B,) the share of all their variation that is along directions (B, 3), as if the cells were round."""
+        """(B,) the share of their variation that is along directions (B, 3), as if the cells were round."""
         slope, whitening = self.slope[cells], self.whitening[cells]
         lengths = 1 / np.linalg.norm(whitening @ directions[:, :, None], axis=1)
         unwhitening = np.linalg.inv(whitening)
         whole = np.einsum("bik,bij,bjk->b", unwhitening, slope, unwhitening)
         return self.along(cells, directions[:, None], lengths)[:, 0] / np.maximum(whole, np.finfo(float).tiny)
+
+
+def cell_energies(u: VirtualFunction, problem: BoundProblem) -> Floats:
+    """(cells,) roughly, with the coefficients at the centroids. Not collective."""
+    return _energies(u, problem)[0].sum(axis=1)
 
 
 def _energies(u: VirtualFunction, problem: BoundProblem) -> tuple[Floats, Floats]:

@@ -85,7 +85,9 @@ class Forecast:
         singular = known[:, -1:] * ((p + 0.5) / (q + 0.5)) ** powers * is_singular
         rates = np.minimum(_SLOWING * decay.rates, 0.9)[:, None]
         smooth = np.where(
-            is_singular, np.maximum(known - singular, 0) * (q < p), known * rates ** (2 * np.maximum(q - p, 0))
+            is_singular,
+            np.maximum(known - singular, 0) * (q < p),
+            known * rates ** (2 * np.maximum(q - p, 0)),
         )
         lowest = np.maximum(p - 1, np.minimum(p, _LOWEST))
         allowed = (q >= lowest) & (q <= p + np.where(is_singular, 1, _MOST_RAISED))
@@ -103,9 +105,14 @@ class Forecast:
         errors, cells = self.smooth + self.singular, np.arange(len(self.smooth))
         costs = errors + price * self.dofs
         degrees = np.where(self.allowed, costs, np.inf).argmin(axis=1)
-        totals, cut = np.array([errors[cells, degrees], self.dofs[cells, degrees]]), np.zeros(len(cells), bool)
+        totals, cut = (
+            np.array([errors[cells, degrees], self.dofs[cells, degrees]]),
+            np.zeros(len(cells), bool),
+        )
         if len(some := np.flatnonzero(self.halvable & (degrees > _LOWEST))):
-            halved = self._at_best_degree(self.smooth[some] * _HALVED ** (2 * self._q), 8 * self.dofs[some], price)
+            halved = self._at_best_degree(
+                self.smooth[some] * _HALVED ** (2 * self._q), 8 * self.dofs[some], price
+            )
             # Against any degree, since a later step can go on to one that this step may not take.
             cut[some] = better = halved[0] + price * halved[1] < costs[some, _LOWEST:].min(axis=1)
             totals[:, some[better]] = halved[:, better]
@@ -145,7 +152,9 @@ class Forecast:
         most = np.where(behind, q[-1], q[-1] - allowed[:, ::-1].argmax(axis=1))
         allowed = np.where(is_piece[:, None], (q >= min(_LOWEST, q[-1])) & (q <= most[:, None]), allowed)
         singular = self.singular[parents] * np.where(is_piece, left, 1)[:, None]
-        return Forecast(mesh, smooth, singular, allowed, np.zeros(len(parents), bool), Grading.none(len(parents)))
+        return Forecast(
+            mesh, smooth, singular, allowed, np.zeros(len(parents), bool), Grading.none(len(parents))
+        )
 
     def without_cuts(self) -> Forecast:
         return replace(self, halvable=np.zeros_like(self.halvable), grading=Grading.none(len(self.smooth)))

@@ -64,7 +64,9 @@ class Cutter:
         return refine(self.mesh, cells, across=across, directions=directions, towards=towards, ratio=RATIO)
 
 
-def _in_boxes(facets: Facets, centres: Floats, targets: Targets, owners: Ints) -> tuple[Floats, Bools, Floats]:
+def _in_boxes(
+    facets: Facets, centres: Floats, targets: Targets, owners: Ints
+) -> tuple[Floats, Bools, Floats]:
     """The point (B, 3) towards which to cut each cell, and across which axes (B, 3).
 
     Also, where that point is a corner, the normal (B, 3) of the plane through the three next to it.

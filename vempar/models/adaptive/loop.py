@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -11,11 +11,8 @@ from typing import Any
 import numpy as np
 
 from vempar.models.adaptive.step import NoRoom, Step, Trial, next_space
-from vempar.parts.function import Function
 from vempar.parts.space import Space
-from vempar.problem import BoundProblem
 from vempar.runtime import choices
-from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError, SolverError
 
 _TIGHTEST = 1e-11  # rounding leaves about this much in the gradient at high degrees

@@ -13,7 +13,7 @@ from vempar.models.adaptive.decay import Decay
 from vempar.models.adaptive.forecast import MOST_LEVELS, Forecast, Grading
 from vempar.models.adaptive.grading import RATIO, Cutter
 from vempar.models.adaptive.singular import Suspects
-from vempar.models.adaptive.targets import SLOW, Targets
+from vempar.models.adaptive.targets import KNOWN, SLOW, Targets
 from vempar.parts.space import Space
 from vempar.runtime.arrays import Bools, Floats, Ints
 
@@ -23,8 +23,7 @@ _TRIFLE = 1500  # dofs, below which all steps take about equally long
 _ROUGH = 0.62  # a cell whose error falls more slowly with the degree is halved, whatever the cause
 _ROUGH_EXPONENT = 0.5  # that of a kink inside a cell
 _MINOR = 0.1  # of the variation along a halved cell's worst axis: one with less is not cut
-_KNOWN = 0.3  # the `slow` of a piece that still touches a target
-_ABOVE_EXPECTED = 1.25  # and that of any other, over the rate that it should have
+_ABOVE_EXPECTED = 1.25  # a ring's `slow`, over the rate that it should have
 
 # The pieces, share and rate of `Grading`, as found for r^(1/2) and r^(2/3): of a box that is cut
 # across three axes or two, and of a cell that loses a tip or a wedge.
@@ -72,7 +71,10 @@ class Planner:
         rough = np.isinf(exponents) & (decay.rates > np.maximum(_ROUGH, slow))
         exponents[rough] = _ROUGH_EXPONENT
         highest = max(min(_HIGHEST, (space.rules.degree or 2 * _HIGHEST) // 2), space.degrees.highest)
-        forecast, cutter = Forecast.of(mesh, degrees, decay, exponents, highest), Cutter(mesh, targets, slow <= _KNOWN)
+        forecast, cutter = (
+            Forecast.of(mesh, degrees, decay, exponents, highest),
+            Cutter(mesh, targets, slow <= KNOWN),
+        )
         grading = _grading(cutter)
         grading.gains[rough], grading.pieces[rough] = 0.5 ** (2 * _ROUGH_EXPONENT), 7
         self._first = _Draft(replace(forecast, grading=grading), cutter, cells, slow, _sizes(mesh))
@@ -114,7 +116,9 @@ class Planner:
 
     def _cut(self, draft: _Draft, cells: Ints) -> _Draft:
         old, is_first = draft.cutter, draft is self._first
-        mesh, parents = old.cut(cells, self._varying_axes(cells) if is_first else np.ones((len(cells), 3), bool))
+        mesh, parents = old.cut(
+            cells, self._varying_axes(cells) if is_first else np.ones((len(cells), 3), bool)
+        )
         sizes = _sizes(mesh)
         shares, shrinkage = sizes / draft.sizes[:, parents]
         is_piece = np.bincount(parents)[parents] > 1
@@ -123,16 +127,20 @@ class Planner:
         touching = np.isfinite(exponents)
 
         left = shares * 0.5 ** (2 * _ROUGH_EXPONENT) * (self._rough[parents] if is_first else 0)
-        left[touching] = RATIO ** (2 * exponents[touching]) / np.bincount(parents, touching)[parents[touching]]
+        left[touching] = (
+            RATIO ** (2 * exponents[touching]) / np.bincount(parents, touching)[parents[touching]]
+        )
         grading = draft.forecast.grading
         expected = np.maximum(_ABOVE_EXPECTED * (grading.rates * (grading.shares > 0))[parents], SLOW)
-        slow = np.where(is_piece, np.where(touching, _KNOWN, expected), draft.slow[parents])
+        slow = np.where(is_piece, np.where(touching, KNOWN, expected), draft.slow[parents])
 
         # A cell that could not be cut is not tried again, and a trial cut waits for the next solution.
         ends = (np.isin(parents, cells) & ~is_piece) | (old.on_trial[parents] & is_piece)
-        cutter = Cutter(mesh, targets.take(~ends[targets.cells]), slow <= _KNOWN)
+        cutter = Cutter(mesh, targets.take(~ends[targets.cells]), slow <= KNOWN)
         forecast = draft.forecast.after_cuts(mesh, parents, shares, shrinkage, left)
-        return _Draft(replace(forecast, grading=_grading(cutter)), cutter, draft.ancestors[parents], slow, sizes)
+        return _Draft(
+            replace(forecast, grading=_grading(cutter)), cutter, draft.ancestors[parents], slow, sizes
+        )
 
     def _varying_axes(self, cells: Ints) -> Bools:
         """(B, 3) those along which the highest terms vary."""

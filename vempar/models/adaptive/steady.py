@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from vempar.algebra.operator import Operator
 from vempar.models import report
+from vempar.models.adaptive.decay import cell_energies
 from vempar.models.adaptive.loop import adapt, check_limits
 from vempar.models.adaptive.naming import with_named_faces
 from vempar.models.adaptive.step import Step, Trial
-from vempar.models.assessment import assess
+from vempar.models.adaptive.unbounded import Unbounded
+from vempar.models.assessment import State, assess
 from vempar.models.domain import Domain
 from vempar.models.method import Method
 from vempar.models.solution import Solution
@@ -49,35 +52,88 @@ def solve_to_tolerance(
     comm, sent = method.comm, method.comm.bytes_sent
     check_limits(tolerance, max_dofs, method.basis)
     mesh, problem = with_named_faces(domain.mesh, problem)
-    points, history = [list(map(float, point)) for point in probes], []
-
-    def solve(step: Step) -> Trial:
-        with stage("assemble"):
-            bound = bind_to_space(problem, step.space)
-        steady = model(step.space, bound, method.weigh, method.settings)
-        state = steady.solve(bound, start=next(iter(step.starts()), None))
-        with stage("estimate"):
-            error = estimate_energy(state.u, state.problem)
-        history.append((state.numbers["fluxes"], report.describe_probes(state.u, points)["probes"]))
-        return Trial([state.u], error.cells[None], error.relative, state.problem, state, state.solver.close)
-
+    solves = _Solves(problem, method, model, tolerance, [list(map(float, point)) for point in probes])
     with np.errstate(all="ignore"):  # what is not finite is caught, and explained
-        found = adapt(method.space(mesh, degree, problem), solve, tolerance, max_dofs, on_step)
-        state = replace(found.trial.result, warnings=found.trial.result.warnings + found.warnings)
+        found = adapt(method.space(mesh, degree, problem), solves, tolerance, max_dofs, on_step)
+        trial = solves.finished(found.trial)
+        state, space = trial.result.state, trial.functions[0].space
+        state = replace(state, warnings=state.warnings + found.warnings)
         solution = assess(state, domain, method, comm.bytes_sent - sent)
-    found.trial.close()
-    space = state.u.space
+    trial.close()
     levels = np.zeros(len(space.mesh.cells), np.int64) if space.mesh.levels is None else space.mesh.levels
-    solution.cell_estimates = found.trial.indicators[0]
+    solution.cell_estimates = trial.indicators[0]
     setattr(solution, "cell_arrays", {"degree": space.degrees.cells, "level": levels})  # noqa: B010
     solution.report |= {
         "tolerance": float(tolerance),
         "converged": found.converged,
-        "estimate": found.trial.estimate,
+        "estimate": trial.estimate,
         "steps": found.steps,
-        **_changes(history),
+        **_changes(solves.history),
     }
     return solution
+
+
+class _Found(NamedTuple):
+    """A trial's result, with the model that can go on from it if it was solved only roughly."""
+
+    state: State
+    unfinished: SteadyModel | None
+
+
+class _Solves:
+    """Solves each step, and keeps what the next one can use. Collective.
+
+    Attributes:
+        history: each step's fluxes and probes.
+    """
+
+    def __init__(
+        self, problem: Problem, method: Method, model: Any, tolerance: float, probes: list[list[float]]
+    ) -> None:
+        self._problem, self._method, self._model = problem, method, model
+        self._tolerance, self._probes = tolerance, probes
+        self._stiffness: Operator | None = None
+        self.history: list[tuple[dict[str, float], list[float | None]]] = []
+
+    def __call__(self, step: Step) -> Trial:
+        with stage("assemble"):
+            bound = bind_to_space(self._problem, step.space)
+        arguments = step.space, bound, self._method.weigh, self._method.settings
+        if self._model is not SteadyModel:
+            return self._judged(self._model(*arguments).solve(bound, start=next(iter(step.starts()), None)))
+        model = SteadyModel(*arguments, self._stiffness)
+        self._stiffness = model.stiffness
+        if model.solver.linear.is_direct or step.forecast is None:
+            return self._judged(model.solve(bound))
+        (start,) = step.starts(interiors=False)
+        if step.forecast <= self._tolerance:
+            return self._judged(model.solve(bound, start))
+        trial = self._judged(model.solve(bound, start, step.forecast), model)
+        return self.finished(trial) if trial.estimate <= self._tolerance else trial
+
+    def finished(self, trial: Trial) -> Trial:
+        """The last trial, solved as far as any solution is."""
+        state, model = trial.result
+        if model is None:
+            return trial
+        self.history.pop()
+        return self._judged(model.solve(state.problem, state.u.dofs))
+
+    def _judged(self, state: State, unfinished: SteadyModel | None = None) -> Trial:
+        u, problem = state.u, state.problem
+        with stage("estimate"):
+            error, weights = estimate_energy(u, problem), None
+            relative = error.relative
+            if unbounded := Unbounded.of(u.space, self._problem, problem):
+                with u.space.working_alone():
+                    weights = unbounded.weights(u.space, u.projections.energy.centroid)
+                    parts = np.array([error.cells**2, cell_energies(u, problem)]) @ weights**2
+                missed, energy = u.space.comm.sum(parts)
+                relative = float(np.sqrt(missed / (missed + energy))) if missed else 0.0
+                state = replace(state, warnings=[*state.warnings, unbounded.warning()])
+        self.history.append((state.numbers["fluxes"], report.describe_probes(u, self._probes)["probes"]))
+        found = _Found(state, unfinished)
+        return Trial([u], error.cells[None], relative, problem, found, state.solver.close, weights)
 
 
 def _changes(history: list[tuple[dict[str, float], list[float | None]]]) -> dict[str, Any]:

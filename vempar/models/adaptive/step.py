@@ -99,7 +99,9 @@ def next_space(trial: Trial, aim: float, max_dofs: int | None = None, last: Step
                 break
             if (plan := planner.plan((aim / trial.estimate) ** 2, most)) is None:
                 raise NoRoom("no cell can be refined further")
-            count = count_dofs(opened(plan.mesh, space.contacts, plan.degrees), plan.degrees) if max_dofs else 0
+            count = (
+                count_dofs(opened(plan.mesh, space.contacts, plan.degrees), plan.degrees) if max_dofs else 0
+            )
             over_dofs, over_memory = count / (max_dofs or 1), memory_share(plan.mesh, plan.degrees) / _MEMORY
             if max(over_dofs, over_memory) <= 1:
                 return _carried_out(plan, space, trial)
@@ -112,9 +114,10 @@ def next_space(trial: Trial, aim: float, max_dofs: int | None = None, last: Step
 def _carried_out(plan: Plan, space: Space, trial: Trial) -> Step:
     polynomials = [u.projections.l2 for u in trial.functions]
     arrays = [polynomials[0].centroid, polynomials[0].whitening, *(each.coefficients for each in polynomials)]
-    space, (slow, centroid, whitening, *coefficients) = space.successor(
+    new, (slow, centroid, whitening, *coefficients) = space.successor(
         plan.mesh, plan.degrees, [plan.slow, *(each[plan.ancestors] for each in arrays)]
     )
+    new.inherit(space)
     moved = replace(polynomials[0], centroid=centroid, whitening=whitening)
     earlier = [replace(moved, coefficients=each) for each in coefficients]
-    return Step(space, earlier, float(trial.estimate * np.sqrt(plan.error)), slow)
+    return Step(new, earlier, float(trial.estimate * np.sqrt(plan.error)), slow)

@@ -15,8 +15,9 @@ from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
 from vempar.space.space import VirtualSpace
 
 SLOW = 0.38  # the least rate of decay at which a suspect is believed, in a cell of which nothing is known
+KNOWN = 0.3  # and where a singularity is known to be
 _WEAK, _SLOW_IF_WEAK = 1.2, 0.5  # a power above the first is rarely to blame, and needs more proof
-_NEARLY = 0.75  # of the rate that its power would give
+_NEARLY = 0.65  # of the rate that its power would give
 # Of the variation in a cell. With less along an edge, its end is not singular; with more, it is not itself.
 _PRISMATIC, _LENGTHWISE = 0.04, 0.45
 _ON = 1e-7  # of a cell's size
@@ -44,32 +45,32 @@ class Targets:
         """
         mesh, topology, degrees = space.mesh, space.topology, space.degrees.cells
 
-        def believed(table: Ragged, powers: Floats) -> tuple[Ints, Ints]:
-            cells, found = table.rows(), table.values
-            cells, found = cells[np.isfinite(powers[found])], found[np.isfinite(powers[found])]
+        def judged(table: Ragged, powers: Floats) -> tuple[Ints, Ints, Bools]:
+            """The pairs of a cell and a suspect, and whether the cell's decay fits it."""
+            suspect = np.isfinite(powers[table.values])
+            cells, found = table.rows()[suspect], table.values[suspect]
             p, s = degrees[cells], powers[found]
             expected = ((p - 0.5) / (p + 0.5)) ** (2 * s)
             least = np.maximum(slow[cells], np.where(s > _WEAK, _SLOW_IF_WEAK, _NEARLY * expected))
-            fits = (decay.rates[cells] > least) & ((expected > SLOW) | (s <= _WEAK)) & (p > 1)
-            return cells[fits], found[fits]
+            return cells, found, (decay.rates[cells] > least) & ((expected > SLOW) | (s <= _WEAK)) & (p > 1)
 
-        edge_cells, edges = believed(topology.cell_edges, suspects.edges)
-        point_cells, points = believed(topology.cell_points, suspects.points)
-        ends, count = topology.edges[edges], len(mesh.points)
-        is_corner = suspects.corners[points]
-        # A corner alone would slow its cells down as much. Its edges count if they do so further on too.
+        edge_cells, edges, edge_fits = judged(topology.cell_edges, suspects.edges)
+        point_cells, points, point_fits = judged(topology.cell_points, suspects.points)
+        ends, count, is_corner = topology.edges[edges], len(mesh.points), suspects.corners[points]
+        along = decay.share_along(edge_cells, unit(np.subtract(*mesh.points[ends.T]).T).T)
         at_corner, witnessed = np.zeros(len(degrees), bool), np.zeros(count, bool)
-        at_corner[point_cells[is_corner]] = True
-        tangents = unit(np.subtract(*mesh.points[ends.T]).T)
-        along = decay.share_along(edge_cells, tangents.T)
-        at_corner[edge_cells[along < _PRISMATIC]] = False
-        witnesses = ~at_corner[edge_cells] & (along < _LENGTHWISE)
+        at_corner[point_cells[is_corner & point_fits]] = True
+        at_corner[edge_cells[edge_fits & (along < _PRISMATIC)]] = False
+        # A corner alone would slow its cells down as much, so only others bear witness against an edge.
+        witnesses = edge_fits & ~at_corner[edge_cells] & (along < _LENGTHWISE)
         witnessed[ends[witnesses]] = True
-        witnessed = topology.point_sharing.max(witnessed)
-        kept = np.where(at_corner[edge_cells], witnessed[ends].any(axis=1), witnesses)
+        witnessed = topology.point_sharing.max(witnessed) & ~suspects.corners
+        # All cells round an edge then follow, since one that stayed whole would spoil the others.
+        follows = (decay.rates[edge_cells] > KNOWN) & (at_corner[edge_cells] | (along < _LENGTHWISE))
+        strongest = suspects.edges[edges, None] < 1.5 * suspects.points[ends]
+        kept = witnesses | (follows & (witnessed[ends] & strongest).any(axis=1))
         on_edge = np.isin(point_cells * count + points, edge_cells[:, None] * count + ends)
-        # A cell that only touches an edge follows those that lie along it.
-        alone = np.where(is_corner, at_corner[point_cells], ~on_edge & witnessed[points])
+        alone = point_fits & np.where(is_corner, at_corner[point_cells], ~on_edge & witnessed[points])
         cells = np.concatenate([edge_cells[kept], point_cells[alone]])
         pairs = np.concatenate([ends[kept], np.repeat(points[alone, None], 2, axis=1)])
         exponents = np.concatenate([suspects.edges[edges[kept]], suspects.points[points[alone]] + 1 / 3])
