@@ -119,11 +119,11 @@ def gmsh_model(path, order, size=1.0, **options):
         gmsh.finalize()
 
 
-def gmsh_shell(path, shape, order, size, **options):
+def gmsh_shell(path, shape, order, size, kernel="occ", **options):
     """Gmsh's file of an `OCTANT` in tetrahedra, or of a `SECTOR` in hexahedra or prisms.
 
-    Only the cells at the spheres are curved. Gmsh aborts on prisms above order 2. On the sector it puts the
-    nodes of faces too unevenly for rates above 2, for which there is `mapped_shell`.
+    Only the cells at the spheres are curved. Gmsh aborts on prisms above order 2. The sector's `kernel` is
+    OpenCASCADE, or "geo", which scatters the nodes of edges above order 2.
     """
     with gmsh_model(path, order, size, **options) as gmsh:
         model = gmsh.model
@@ -133,7 +133,7 @@ def gmsh_shell(path, shape, order, size, **options):
             model.occ.synchronize()
             inner, outer = (_spheres(model, radius) for radius in (1, 2))
         else:
-            inner, outer = _sector(model, shape, round(1 / size))
+            inner, outer = _sector(model, shape, round(1 / size), kernel)
         sides = [tag for _, tag in model.getEntities(2) if tag not in inner + outer]
         for name, tags in {"inner": inner, "outer": outer, "sides": sides}.items():
             model.addPhysicalGroup(2, tags, name=name)
@@ -185,9 +185,38 @@ def _spheres(model, radius):
     return [tag for tag in spheres if np.isclose(model.occ.getMass(2, tag), OCTANT * radius**2)]
 
 
-def _sector(model, shape, count):
+def _sector(model, shape, count, kernel):
+    rays = np.array([[-1, -1, 1], [1, -1, 1], [1, 1, 1], [-1, 1, 1]]) / 3**0.5
+    {"occ": _cut_sector, "geo": _filled_sector}[kernel](model, rays)
+    for _, curve in model.getEntities(1):
+        model.mesh.setTransfiniteCurve(curve, count + 1)
+    surfaces = sorted((tag for _, tag in model.getEntities(2)), key=lambda tag: model.getBoundingBox(2, tag)[5])
+    caps = [tag for tag in surfaces if model.getType(2, tag) != "Plane"]
+    for surface in surfaces:
+        model.mesh.setTransfiniteSurface(surface)
+        if shape == "hexahedron" or surface not in caps:
+            model.mesh.setRecombine(2, surface)
+    points = {tag: model.getValue(0, tag, []) for _, tag in model.getEntities(0)}
+    corners = [tag for place in [*rays, *2 * rays] for tag, x in points.items() if np.allclose(x, place)]
+    model.mesh.setTransfiniteVolume(model.getEntities(3)[0][1], corners)
+    return caps[:1], caps[1:]
+
+
+def _cut_sector(model, rays):
+    occ, ring = model.occ, list(pairwise([0, 1, 2, 3, 0]))
+    balls = [(3, occ.addSphere(0, 0, 0, radius)) for radius in (2, 1)]
+    occ.rotate(balls, 0, 0, 0, 0, 1, 0, np.pi / 2)  # The poles and the seam leave the sector.
+    tip, base = occ.addPoint(0, 0, 0), [occ.addPoint(*(4 * ray)) for ray in rays]
+    posts, rim = [occ.addLine(tip, end) for end in base], [occ.addLine(base[a], base[b]) for a, b in ring]
+    loops = [rim, *([posts[a], rim[a], -posts[b]] for a, b in ring)]
+    walls = occ.addSurfaceLoop([occ.addPlaneSurface([occ.addCurveLoop(loop)]) for loop in loops])
+    occ.intersect(occ.cut(balls[:1], balls[1:])[0], [(3, occ.addVolume([walls]))])
+    occ.synchronize()
+
+
+def _filled_sector(model, rays):
     geo, ring = model.geo, [0, 1, 2, 3, 0]
-    centre, rays = geo.addPoint(0, 0, 0), np.array([[-1, -1, 1], [1, -1, 1], [1, 1, 1], [-1, 1, 1]]) / 3**0.5
+    centre = geo.addPoint(0, 0, 0)
     low, high = ([geo.addPoint(*(radius * ray)) for ray in rays] for radius in (1, 2))
     arcs = [[geo.addCircleArc(ends[a], centre, ends[b]) for a, b in pairwise(ring)] for ends in (low, high)]
     posts = [geo.addLine(a, b) for a, b in zip(low, high, strict=True)]
@@ -196,13 +225,5 @@ def _sector(model, shape, count):
         geo.addPlaneSurface([geo.addCurveLoop([arcs[0][a], posts[b], -arcs[1][a], -posts[a]])])
         for a, b in pairwise(ring)
     ]
-    volume = geo.addVolume([geo.addSurfaceLoop(caps + walls)])
+    geo.addVolume([geo.addSurfaceLoop(caps + walls)])
     geo.synchronize()
-    for _, curve in model.getEntities(1):
-        model.mesh.setTransfiniteCurve(curve, count + 1)
-    for surface in caps + walls:
-        model.mesh.setTransfiniteSurface(surface)
-        if shape == "hexahedron" or surface in walls:
-            model.mesh.setRecombine(2, surface)
-    model.mesh.setTransfiniteVolume(volume, low + high)
-    return caps[:1], caps[1:]

@@ -48,7 +48,7 @@ def bend(mesh: Mesh, blocks: list[Bent]) -> Mesh:
         amplitudes, gaps = _agree(pieces, fixed, shared, degree)
         tables = monomial_tables(corners, amplitudes, degree)
         # Where the smoother map folds, as it may in a thin cell, the file's own is taken.
-        free = np.flatnonzero(~fixed.all(axis=1))
+        free = np.flatnonzero(~fixed[:, modes(degree)[1]].all(axis=1))
         folded = free[are_folded(corners[free], tables[2][free], degree)]
         if not len(folded):
             break

@@ -1,9 +1,10 @@
 """Fit the nodes of curved cells, tetrahedron by tetrahedron.
 
 Let F be a cell's map from its reference shape, and M that of its corners alone. A tetrahedron cut from the
-cell takes F exactly on the cell's edges and triangles, and on the quadrilaterals whose shape matters. Any
-other new edge bends as a parabola, by F - M at its middle. Taking F throughout would cost half an order of
-convergence where only the boundary is curved, since F then has third derivatives of size 1 / h.
+cell takes F on the cell's edges, and on the faces whose shape matters. Any other new edge bends as a parabola,
+by F - M at its middle. The other faces and the inside follow with no terms of their own (Scott; Lenoir).
+Taking F throughout would lose the order of convergence where only the boundary is curved, since a mesher's F
+then has terms of size h² in every degree.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ from vempar.mesh.curved.reference import (
     lie_on,
     shape_functions,
 )
+from vempar.mesh.curved.spacing import respacing
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.precision import node_rounding, noise
 from vempar.mesh.shapes import SHAPES
@@ -135,8 +137,10 @@ def fit(mesh: Mesh, bent: Bent, ranks: Ints, interfaces: Bools, degree: int) -> 
     local, points = (np.take_along_axis(each, by_rank, axis=1) for each in (local, turned))
 
     basis, _ = shape_functions(bent.shape, bent.reference)
-    coefficients = solve_all(basis(bent.reference), bent.shifts.swapaxes(1, 2))
-    kept = _kept_faces(mesh, bent, corners, interfaces)
+    kept, shifts = _kept_faces(mesh, bent, corners, interfaces), bent.shifts.copy()
+    for face, matters in zip(SHAPES[bent.shape], kept.T, strict=True):
+        shifts[matters] += respacing(bent.shape, bent.reference, face, bent.places[matters])
+    coefficients = solve_all(basis(bent.reference), shifts.swapaxes(1, 2))
     weights = corner_functions("tetra", inner_lattice(degree))
     values = np.empty((2, len(rows), 3, len(weights)))
     edges, fixed = np.empty((2, len(rows), len(PARTS)), bool)
@@ -150,7 +154,7 @@ def fit(mesh: Mesh, bent: Bent, ranks: Ints, interfaces: Bools, degree: int) -> 
         values[1, some] = (twist @ bent.places[rows[some], : twist.shape[1]]).swapaxes(1, 2)
         edges[some] = [set(own[part]) in map(set, EDGES[bent.shape]) for part in PARTS]
         within = [[set(own[part]) <= set(face) for part in PARTS] for face in SHAPES[bent.shape]]
-        fixed[some] = edges[some] | (kept[rows[some]] @ np.array(within)) | (bent.shape == "tetra")
+        fixed[some] = edges[some] | (kept[rows[some]] @ np.array(within))
     table, parts = modes(degree)
     bends, twists = solve_all(table, values)
     parabolas = (parts < 6) & (np.diff(parts, prepend=-1) > 0)
@@ -174,15 +178,14 @@ def _corner_points(mesh: Mesh, bent: Bent) -> Ints:
 
 def _kept_faces(mesh: Mesh, bent: Bent, corners: Ints, interfaces: Bools) -> Bools:
     """(m, faces of the shape): those whose shape matters, and does not follow from their edges."""
-    kept = np.ones((len(corners), len(SHAPES[bent.shape])), bool)
+    kept = np.empty((len(corners), len(SHAPES[bent.shape])), bool)
     for k, face in enumerate(SHAPES[bent.shape]):
-        if len(face) == 4:
-            a, b, c, d = bent.places[:, face].swapaxes(0, 1)
-            normals = np.cross(c - a, d - b)
-            nodes = bent.places[:, lie_on(bent.shape, bent.reference, face)] - a[:, None]
-            heights = np.abs(np.einsum("mnk,mk->mn", nodes, normals)).max(axis=1)
-            planar = heights <= bent.tolerances * np.linalg.norm(normals, axis=1)
-            # Repairs keep the order of a cell's faces, unless it is collapsed and so of no use.
-            sides = mesh.cells.values.take(mesh.cells.offsets[bent.cells] + k, mode="clip")
-            kept[:, k] = interfaces[sides] & ~planar
+        a, b, c, d = bent.places[:, [*face[:3], face[-1]]].swapaxes(0, 1)
+        normals = np.cross(c - a, d - b)
+        nodes = bent.places[:, lie_on(bent.shape, bent.reference, face)] - a[:, None]
+        heights = np.abs(np.einsum("mnk,mk->mn", nodes, normals)).max(axis=1)
+        planar = heights <= bent.tolerances * np.linalg.norm(normals, axis=1)
+        # Repairs keep the order of a cell's faces, unless it is collapsed and so of no use.
+        sides = mesh.cells.values.take(mesh.cells.offsets[bent.cells] + k, mode="clip")
+        kept[:, k] = interfaces[sides] & ~planar
     return kept
