@@ -70,15 +70,16 @@ def largest_step(mesh):
     return np.abs(one - other).max()
 
 
-def mapped_shell(shape, order, counts, radii=(1, 2), straight_inside=False):
+def mapped_shell(shape, order, counts, radii=(1, 2), straight_inside=False, angle=np.pi / 2):
     """The `SECTOR` about the z axis, with `counts` cubes along each side, and nodes placed smoothly.
 
     With `straight_inside`, for hexahedra, only the layers at the spheres are curved, as a mesher leaves them.
+    A smaller `angle` between opposite sides gives a piece of the sector.
     """
     counts = np.broadcast_to(counts, 3)
 
     def on_sphere(grid):
-        rays = np.column_stack([np.tan(np.pi / 2 * (grid - 0.5)), np.ones(len(grid))])
+        rays = np.column_stack([np.tan(angle * (grid - 0.5)), np.ones(len(grid))])
         return rays / np.linalg.norm(rays, axis=1)[:, None]
 
     def place(grid):
@@ -119,11 +120,10 @@ def gmsh_model(path, order, size=1.0, **options):
         gmsh.finalize()
 
 
-def gmsh_shell(path, shape, order, size, kernel="occ", **options):
+def gmsh_shell(path, shape, order, size, **options):
     """Gmsh's file of an `OCTANT` in tetrahedra, or of a `SECTOR` in hexahedra or prisms.
 
-    Only the cells at the spheres are curved. Gmsh aborts on prisms above order 2. The sector's `kernel` is
-    OpenCASCADE, or "geo", which scatters the nodes of edges above order 2.
+    Only the cells at the spheres are curved. Gmsh aborts on prisms above order 2.
     """
     with gmsh_model(path, order, size, **options) as gmsh:
         model = gmsh.model
@@ -133,7 +133,7 @@ def gmsh_shell(path, shape, order, size, kernel="occ", **options):
             model.occ.synchronize()
             inner, outer = (_spheres(model, radius) for radius in (1, 2))
         else:
-            inner, outer = _sector(model, shape, round(1 / size), kernel)
+            inner, outer = _sector(model, shape, round(1 / size))
         sides = [tag for _, tag in model.getEntities(2) if tag not in inner + outer]
         for name, tags in {"inner": inner, "outer": outer, "sides": sides}.items():
             model.addPhysicalGroup(2, tags, name=name)
@@ -141,22 +141,22 @@ def gmsh_shell(path, shape, order, size, kernel="occ", **options):
     return path
 
 
-def sphere_in_box(path, order, size, **options):
-    """Gmsh's file of the cube [0, 2]³ in tetrahedra, with the regions "sphere" (r < 1) and "matrix".
+def sphere_in_box(path, order, size, side=2, **options):
+    """Gmsh's file of the cube [0, side]³ in tetrahedra, with the regions "sphere" (r < 1) and "matrix".
 
-    "interface" lies between them, "outer" is where a coordinate is 2, and "sides" is where one is 0.
+    "interface" lies between them, "outer" is where a coordinate is `side`, and "sides" is where one is 0.
     """
     with gmsh_model(path, order, size, **options) as gmsh:
         model = gmsh.model
         ball = model.occ.addSphere(0, 0, 0, 1, angle1=0, angle3=np.pi / 2)
-        model.occ.fragment([(3, model.occ.addBox(0, 0, 0, 2, 2, 2))], [(3, ball)])
+        model.occ.fragment([(3, model.occ.addBox(0, 0, 0, side, side, side))], [(3, ball)])
         model.occ.synchronize()
         volumes = sorted((tag for _, tag in model.getEntities(3)), key=lambda tag: model.occ.getMass(3, tag))
         for name, tag in zip(("sphere", "matrix"), volumes, strict=True):
             model.addPhysicalGroup(3, [tag], name=name)
         centres = {tag: np.array(model.occ.getCenterOfMass(2, tag)) for _, tag in model.getEntities(2)}
         model.addPhysicalGroup(2, _spheres(model, 1), name="interface")
-        for name, level in {"outer": 2, "sides": 0}.items():
+        for name, level in {"outer": side, "sides": 0}.items():
             model.addPhysicalGroup(
                 2, [t for t, x in centres.items() if np.isclose(x, level).any()], name=name
             )
@@ -185,12 +185,15 @@ def _spheres(model, radius):
     return [tag for tag in spheres if np.isclose(model.occ.getMass(2, tag), OCTANT * radius**2)]
 
 
-def _sector(model, shape, count, kernel):
+def _sector(model, shape, count):
     rays = np.array([[-1, -1, 1], [1, -1, 1], [1, 1, 1], [-1, 1, 1]]) / 3**0.5
-    {"occ": _cut_sector, "geo": _filled_sector}[kernel](model, rays)
+    # On OpenCASCADE's sector, Gmsh's triangles are not those of its prisms.
+    (_filled_sector if shape == "wedge" else _cut_sector)(model, rays)
     for _, curve in model.getEntities(1):
         model.mesh.setTransfiniteCurve(curve, count + 1)
-    surfaces = sorted((tag for _, tag in model.getEntities(2)), key=lambda tag: model.getBoundingBox(2, tag)[5])
+    surfaces = sorted(
+        (tag for _, tag in model.getEntities(2)), key=lambda tag: model.getBoundingBox(2, tag)[5]
+    )
     caps = [tag for tag in surfaces if model.getType(2, tag) != "Plane"]
     for surface in surfaces:
         model.mesh.setTransfiniteSurface(surface)

@@ -2,20 +2,20 @@
 
 import numpy as np
 import pytest
-from curved_meshes import SECTOR, mapped_shell, sphere_in_box
+from curved_meshes import SECTOR, gmsh_shell, mapped_shell, sphere_in_box
+from curved_problems import R, shell_errors, sphere_error, sphere_problem
 from support import DATA
 
 import vempar
-from vempar import Contact, Dirichlet, Floating, Inflow, Neumann, Problem, Robin, Source
-
-R = "sqrt(x^2 + y^2 + z^2)"
+from vempar import Dirichlet, Floating, Inflow, Problem, Robin, Source, load_mesh
 
 
-@pytest.mark.parametrize(("degree", "ngsolve"), [(4, -0.0090), (6, -0.0092)])
+@pytest.mark.parametrize(("degree", "ngsolve"), [(4, 24.90713), (6, 24.90095)])
 def test_gmshs_shell_gives_the_flux_of_ngsolve(degree, ngsolve):
+    """The values are from scripts/benchmarks/peers/ngsolve_curved.py."""
     with pytest.warns(vempar.VemparWarning, match="folded"):
         report = vempar.solve(DATA / "cases" / "shell.toml", degree=degree).report
-    assert report["fluxes"]["outer"] == pytest.approx(8 * np.pi * (1 + ngsolve), rel=5e-4)
+    assert report["fluxes"]["outer"] == pytest.approx(ngsolve, rel=5e-4)
     radii = np.linalg.norm(report["probe_points"], axis=1)
     assert report["probes"] == pytest.approx(2 / radii - 1, abs=5e-3)
     assert np.linalg.norm(report["probe_gradients"], axis=1) == pytest.approx(2 / radii**2, rel=0.05)
@@ -24,16 +24,19 @@ def test_gmshs_shell_gives_the_flux_of_ngsolve(degree, ngsolve):
 @pytest.mark.parametrize("shape", ["tetra", "hexahedron"])
 @pytest.mark.parametrize("degree", [2, 3, 4])
 def test_shells_of_order_p_converge_at_the_rate_p(shape, degree):
-    # The data are those of the true spheres, as constants, so that a wrong geometry would show.
-    dirichlet = {"inner": Dirichlet(1), "outer": Dirichlet(0.5), "sides": Neumann(0)}
-    robin = {"inner": Robin(1, 2), "outer": Robin(1, 0.25), "sides": Neumann(0)}
-    errors = []
-    for count in 3, 4:
-        with vempar.Model(
-            mapped_shell(shape, degree, count), Problem(source=0, exact=f"1 / {R}"), degree=degree
-        ) as model:
-            errors.append([model.solve(boundary=each).errors["h1"] for each in (dirichlet, robin)])
-    assert np.log(np.divide(*errors)) / np.log(4 / 3) == pytest.approx([degree] * 2, abs=0.2)
+    """A few cells resolve a small piece of the shell. scripts/check_curved.py refines whole sectors."""
+    counts = (3, 4) if degree == 2 else (2, 3)
+    errors = [shell_errors(mapped_shell(shape, degree, n, (1, 1.3), angle=0.4), degree, 1.3) for n in counts]
+    assert np.log(np.divide(*errors)) / np.log(counts[1] / counts[0]) == pytest.approx([degree] * 2, abs=0.2)
+
+
+def test_gmshs_curved_cells_are_as_accurate_as_its_flat_ones(tmp_path):
+    """With the maps that Gmsh's inner nodes give, they are less so the finer the mesh."""
+    curved, flat = (
+        vempar.solve(gmsh_shell(tmp_path / "a.msh", "tetra", order, 1 / 3), exact=f"1 / {R}", degree=4)
+        for order in (4, 1)
+    )
+    assert curved.errors["h1"] < 1.05 * flat.errors["h1"]
 
 
 def test_totals_means_and_the_estimate_see_the_true_shape(comm):
@@ -80,25 +83,11 @@ def test_a_users_own_forms_get_true_points_weights_and_gradients():
     assert V.dot(one, V.mass(on="outer") @ one) == pytest.approx(4 * SECTOR, rel=1e-4)
 
 
-def sphere_problem(inside, resistance=0):
-    """A unit sphere in a unit gradient along x, of which the octant is held at its far and its odd sides."""
-    effective = 1 / (1 / inside + resistance)
-    dipole = (1 - effective) / (2 + effective)
-    within, around = f"{(1 - 2 * dipole) / inside} * x", f"x * (1 + {dipole} / {R}^3)"
-    boundary = {"outer": Dirichlet(around), "odd": Dirichlet(0, where="x == 0")}
-    boundary |= {"interface": Contact(1 / resistance)} if resistance else {}
-    return Problem({"sphere": inside, "matrix": 1}, source=0, boundary=boundary), within, around
-
-
 @pytest.mark.parametrize("degree", [2, 3])
 def test_a_conducting_sphere_converges_at_the_rate_p(tmp_path, degree):
-    problem, within, around = sphere_problem(10)
-    errors, cells = [], []
-    for size in 0.5, 0.25:
-        solution = vempar.solve(sphere_in_box(tmp_path / "ball.msh", degree, size), problem, degree=degree)
-        errors.append(solution.function.errors(f"where({R} < 1, {within}, {around})")["h1"])
-        cells.append(solution.report["cells"])
-    assert 3 * np.log(errors[0] / errors[1]) / np.log(cells[1] / cells[0]) > degree - 0.2
+    coarse, fine = (load_mesh(sphere_in_box(tmp_path / "a.msh", degree, h, side=1.4)) for h in (0.2, 0.14))
+    gain = sphere_error(coarse, degree) / sphere_error(fine, degree)
+    assert 3 * np.log(gain) / np.log(len(fine.cells) / len(coarse.cells)) == pytest.approx(degree, abs=0.2)
 
 
 def test_a_sphere_with_a_contact_resistance(tmp_path):

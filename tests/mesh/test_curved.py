@@ -205,3 +205,29 @@ def test_jacobians_are_the_derivatives_of_positions():
     for j, step in enumerate(1e-6 * np.eye(3)[:, :, None, None]):
         slopes = (mesh.positions(cells, points + step) - mesh.positions(cells, points - step)) / 2e-6
         assert mesh.maps.jacobians(cells, points)[:, j] == pytest.approx(slopes, abs=1e-8)
+
+
+@pytest.mark.parametrize("shape", ["tetra", "hexahedron"])
+def test_terms_of_degree_k_shrink_as_h_to_the_k_in_gmshs_cells(shape, tmp_path):
+    """Gmsh's own maps have terms of size h² in every degree."""
+    sizes = []
+    for size in (1 / 3, 1 / 6):
+        maps = read_mesh(gmsh_shell(tmp_path / "a.msh", shape, 4, size)).maps
+        degrees = monomials.exponents(3, maps.degree).sum(axis=1)
+        sizes.append([np.sqrt((maps.coefficients[..., degrees == k] ** 2).mean()) for k in (2, 3, 4)])
+    gains = np.log(np.divide(*sizes))
+    assert (2 * gains[1:] / gains[0] > [2.7, 3.5]).all()
+
+
+@pytest.mark.parametrize("shape", ["tetra", "hexahedron"])
+def test_nodes_that_slid_along_a_face_leave_it_on_the_surface(shape):
+    """The side z = 1 is a paraboloid, which the cell holds exactly once its nodes are spread evenly."""
+
+    def place(x):
+        inside = ((x[:, :2] > 0) & (x[:, :2] < 1)).all(axis=1) & ((x[:, 0] != x[:, 1]) | (shape != "tetra"))
+        x = x + np.random.default_rng(0).uniform(-0.03, 0.03, x.shape) * np.outer(inside, [1, 1, 0])
+        return x + np.outer(0.2 * x[:, 2] * (x[:, :2] ** 2).sum(axis=1), [0, 0, 1])
+
+    mesh = mapped_cube(place, shape, 4, 1).build()
+    assert true_volumes(mesh).sum() == pytest.approx(1 + 0.4 / 3, abs=1e-12)
+    assert largest_step(mesh) < 1e-12 and not mesh.warnings

@@ -30,8 +30,10 @@ from vempar.formats.rf import read_rf
 from vempar.formats.su2 import read_su2
 from vempar.formats.tetgen import read_tetgen
 from vempar.formats.unv import read_unv
+from vempar.formats.voxels import read_image
 from vempar.formats.vtk import read_vtk
 from vempar.mesh.mesh import Mesh
+from vempar.partition import SerialCommunicator
 from vempar.runtime.errors import InputError
 
 Reader = Callable[[Path], RawMesh | Mesh]  # a Mesh where the reader makes the faces itself
@@ -69,7 +71,7 @@ _BY_EXTENSION: dict[str, Reader] = {
     ".vtkhdf": read_vtk,
     **dict.fromkeys(FORMATS, read_meshio),
 }
-_IMAGES = (".npy", ".tif", ".tiff")  # all ranks read these together, in `voxels`
+_IMAGES = (".npy", ".tif", ".tiff")
 _DECK = r"^ *(RUNSPEC|SPECGRID|DIMENS)\b"
 _SURFACE = (
     "this format holds surfaces, and vempar needs a 3D mesh of the inside: make one with Gmsh or TetGen"
@@ -96,6 +98,8 @@ _ADVICE = {
 def read_mesh(path: str | Path) -> Mesh:
     """Read, check and repair a mesh file or folder, whole and on the calling rank alone."""
     path = Path(path)
+    if extension(path) in _IMAGES and (image := read_image(path, SerialCommunicator())):
+        return image
     with naming(path):
         raw = read_raw(path)
         if isinstance(raw, Mesh):

@@ -1,10 +1,10 @@
 """Fit the nodes of curved cells, tetrahedron by tetrahedron.
 
 Let F be a cell's map from its reference shape, and M that of its corners alone. A tetrahedron cut from the
-cell takes F on the cell's edges, and on the faces whose shape matters. Any other new edge bends as a parabola,
-by F - M at its middle. The other faces and the inside follow with no terms of their own (Scott; Lenoir).
-Taking F throughout would lose the order of convergence where only the boundary is curved, since a mesher's F
-then has terms of size h² in every degree.
+cell takes F on the cell's edges, and on the faces whose shape matters. Any other new edge bends as a
+parabola, by F - M at its middle. The other faces and the inside follow with no terms of their own (Scott;
+Lenoir). Taking F throughout would lose the order of convergence where only the boundary is curved, since a
+mesher's F then has terms of size h² in every degree.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from vempar.mesh.curved.reference import (
     lie_on,
     shape_functions,
 )
-from vempar.mesh.curved.spacing import respacing
+from vempar.mesh.curved.spacing import is_smoother, respacing
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.precision import node_rounding, noise
 from vempar.mesh.shapes import SHAPES
@@ -136,7 +136,7 @@ def fit(mesh: Mesh, bent: Bent, ranks: Ints, interfaces: Bools, degree: int) -> 
     by_rank = np.argsort(ranks[turned], axis=1)
     local, points = (np.take_along_axis(each, by_rank, axis=1) for each in (local, turned))
 
-    basis, _ = shape_functions(bent.shape, bent.reference)
+    basis, order = shape_functions(bent.shape, bent.reference)
     kept, shifts = _kept_faces(mesh, bent, corners, interfaces), bent.shifts.copy()
     for face, matters in zip(SHAPES[bent.shape], kept.T, strict=True):
         shifts[matters] += respacing(bent.shape, bent.reference, face, bent.places[matters])
@@ -159,6 +159,13 @@ def fit(mesh: Mesh, bent: Bent, ranks: Ints, interfaces: Bools, degree: int) -> 
     bends, twists = solve_all(table, values)
     parabolas = (parts < 6) & (np.diff(parts, prepend=-1) > 0)
     exact, smooth = bends + twists, bends * parabolas
+    if bent.shape == "tetra":  # One whose own map is about as smooth keeps it.
+        blended = np.where(fixed[:, None, parts], exact, smooth)
+        new, old = (
+            np.pad(table @ each.swapaxes(1, 2), ((0, 0), (4, 0), (0, 0))) for each in (blended, exact)
+        )
+        points_of_table = np.vstack([CORNERS["tetra"], inner_lattice(degree)]).T
+        fixed[~is_smoother(new, old, points_of_table, order - 1)] = True
     return Pieces(bent.cells[rows], turned, points, exact, smooth, edges, fixed, bent.tolerances[rows])
 
 

@@ -61,7 +61,7 @@ def true_bounding_box(mesh: Mesh) -> Floats:
     corners, owners = _fans(mesh, faces)
     extremes = _extremes(mesh, corners, cells[owners]) if len(faces) else np.full(6, -np.inf)
     extremes = mesh.comm.max(extremes)
-    return np.stack([np.minimum(box[0], -extremes[3:]), np.maximum(box[1], extremes[:3])])
+    return np.stack([np.minimum(box[0], -extremes[3:]), np.maximum(box[1], extremes[:3])]) + 0.0  # no -0
 
 
 def enclosing_boxes(mesh: Mesh) -> Floats:

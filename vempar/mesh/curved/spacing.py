@@ -1,8 +1,8 @@
 """Spread the nodes inside a curved face as smoothly as those on its edges.
 
 Degree p converges at its full rate only if the terms of degree k in a cell's map are of size h^k (Ciarlet and
-Raviart). A mesher puts a face's inner nodes on the true surface, but may let them slide along it by h². So the
-face is described anew, as the blend of its edges plus a height along its normal. It still passes through
+Raviart). A mesher puts a face's inner nodes on the true surface, but may let them slide along it by h². So
+the face is described anew, as the blend of its edges plus a height along its normal. It still passes through
 every one of its nodes.
 """
 
@@ -15,9 +15,9 @@ import numpy as np
 from vempar.element import monomials
 from vempar.mesh.curved.reference import CORNERS, lie_on
 from vempar.mesh.geometry import unit
-from vempar.runtime.arrays import Floats
+from vempar.runtime.arrays import Bools, Floats
 
-_GAIN = 2  # a face that would not be this many times smoother stays as it is
+_GAIN = 2  # a map that would not be this many times smoother stays as it is
 _NEWTON_STEPS, _NUDGE = 6, 1e-7
 _SETTLED = 1e-11  # in widths of the face
 _FARTHEST = 0.4  # that a node may slide, in spacings of the nodes, lest two come together
@@ -50,14 +50,16 @@ class _Face:
     def inner_powers(self) -> list[tuple[int, int]]:
         return [(i, j) for i in range(self.p - 1) for j in range(self.q - 1 - self.triangle * (i + 1))]
 
-    def roughness(self, at: Floats, places: Floats) -> Floats:
-        """(m,) the size of the highest terms, for nodes (m, nodes, 3) with the coordinates (2, nodes)."""
-        lower = monomials.vandermonde(2 * at - 1, max(self.p, self.q) - self.triangle).T
-        return np.linalg.norm(places - lower @ np.linalg.pinv(lower) @ places, axis=(1, 2))
+
+def is_smoother(new: Floats, old: Floats, at: Floats, degree: int) -> Bools:
+    """(m,): whether values (m, n, 3) at points (k, n) have clearly smaller terms above this degree."""
+    lower = monomials.vandermonde(2 * at - 1, degree).T
+    rest = np.eye(len(lower)) - lower @ np.linalg.pinv(lower)
+    return _GAIN * np.linalg.norm(rest @ new, axis=(1, 2)) < np.linalg.norm(rest @ old, axis=(1, 2))
 
 
 def respacing(shape: str, reference: Floats, corners: list[int], places: Floats) -> Floats:
-    """By how much (m, nodes, 3) to move the nodes inside the face with these corners, of cells (m, nodes, 3)."""
+    """The moves (m, nodes, 3) of the nodes inside the face with these corners. `places` has that shape."""
     moves = np.zeros_like(places)
     edges = [lie_on(shape, reference, [a, b]) for a, b in zip(corners, np.roll(corners, -1), strict=True)]
     face = _Face(len(corners) == 3, int(edges[0].sum()) - 1, int(edges[-1].sum()) - 1)
@@ -81,8 +83,8 @@ def respacing(shape: str, reference: Floats, corners: list[int], places: Floats)
     heights = ((old - face.blends(feet) @ blend) * normals).sum(axis=2, keepdims=True)
     heights = face.bubbles(at[:, inner]) @ np.linalg.solve(face.bubbles(feet), heights)
     moves[np.ix_(sound, inner)] = face.blends(at[:, inner]) @ blend + heights * normals - old
-    before, after = (face.roughness(at[:, own], each[:, own]) for each in (places, places + moves))
-    return moves * (_GAIN * after < before)[:, None, None]
+    degree = max(face.p, face.q) - face.triangle
+    return moves * is_smoother((places + moves)[:, own], places[:, own], at[:, own], degree)[:, None, None]
 
 
 def _feet(face: _Face, blend: Floats, normals: Floats, nodes: Floats, start: Floats) -> tuple[Floats, Floats]:
@@ -90,7 +92,9 @@ def _feet(face: _Face, blend: Floats, normals: Floats, nodes: Floats, start: Flo
     feet = np.repeat(start[:, None], len(nodes), axis=1)
     for _ in range(_NEWTON_STEPS):
         here = face.blends(feet) @ blend
-        along, across = ((face.blends(feet + _NUDGE * e[:, None, None]) @ blend - here) / _NUDGE for e in np.eye(2))
+        along, across = (
+            (face.blends(feet + _NUDGE * e[:, None, None]) @ blend - here) / _NUDGE for e in np.eye(2)
+        )
         duals = np.stack([np.cross(across, normals), np.cross(normals, along)])
         feet += ((nodes - here) * duals).sum(axis=3) / (along * duals[0]).sum(axis=2)
     return feet, np.abs(np.cross(nodes - face.blends(feet) @ blend, normals)).max(axis=(1, 2))
