@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from vempar.forms.stabilizations import Scales as Scales
     from vempar.mesh.build import mesh_from_arrays as mesh_from_arrays
     from vempar.mesh.mesh import Mesh as Mesh
+    from vempar.models.homogenization import Homogenization as Homogenization
+    from vempar.models.homogenization import homogenize as homogenize
     from vempar.models.model import Model as Model
     from vempar.models.solution import Solution as Solution
     from vempar.models.solve import solve as solve
@@ -31,8 +33,10 @@ if TYPE_CHECKING:
     from vempar.problem import Inflow as Inflow
     from vempar.problem import Neumann as Neumann
     from vempar.problem import Problem as Problem
+    from vempar.problem import Radiation as Radiation
     from vempar.problem import Robin as Robin
     from vempar.problem import Source as Source
+    from vempar.problem import Time as Time
     from vempar.runtime.errors import InputError as InputError
     from vempar.runtime.errors import SolverError as SolverError
     from vempar.runtime.errors import VemparError as VemparError
@@ -46,6 +50,7 @@ _EXPORTS = {
     "forms.stabilizations": ["Scales"],
     "mesh.build": ["mesh_from_arrays"],
     "mesh.mesh": ["Mesh"],
+    "models.homogenization": ["Homogenization", "homogenize"],
     "models.model": ["Model"],
     "models.solution": ["Solution"],
     "models.solve": ["solve"],
@@ -61,7 +66,9 @@ _EXPORTS = {
         "Inflow",
         "Neumann",
         "Problem",
+        "Radiation",
         "Robin",
+        "Time",
         "Source",
     ],
     "runtime.errors": ["InputError", "SolverError", "VemparError"],

@@ -5,8 +5,10 @@ from __future__ import annotations
 import argparse
 import json
 import math
+import sys
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from vempar.cli import options
 from vempar.cli.method import add_method_arguments, method_options
@@ -16,7 +18,17 @@ from vempar.runtime.errors import InputError
 if TYPE_CHECKING:
     from vempar.partition import Communicator
 
-_OWN_FLAGS = ("mesh", "output", "samples", "condition_number", "petsc_options")
+_OWN_FLAGS = (
+    "mesh",
+    "output",
+    "samples",
+    "condition_number",
+    "petsc_options",
+    "tolerance",
+    "max_dofs",
+    "resume",
+    "history",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,10 +40,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--mesh", help="replaces the problem file's mesh")
     add_method_arguments(parser)
     add(
+        "--tolerance",
+        type=float,
+        metavar="T",
+        help="adapt the mesh and the degrees until the estimated relative error in energy is this small",
+    )
+    add(
+        "--max-dofs",
+        type=options.whole_number(1),
+        metavar="N",
+        help="stop short of the tolerance rather than pass this many dofs",
+    )
+    add(
         "-o",
         "--output",
         metavar="FILE",
-        help="write the solution to a .vtu file, or from every rank to a .pvtu",
+        help="write the solution to a .vtu file, or from every rank to a .pvtu; in time, a series to a .pvd",
     )
     add(
         "--samples",
@@ -45,6 +69,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="X,Y,Z",
         help="report the value here; may be repeated",
+    )
+    add(
+        "--resume",
+        action="store_true",
+        help="in time, go on from the last time that the .pvd has, if it exists",
+    )
+    add(
+        "--history",
+        action="append",
+        metavar="FILE",
+        help="the course of a run in time or to a tolerance, as a plot or a .csv; may be repeated",
     )
     add("--condition-number", action="store_true", help="also report that of the stiffness matrix")
     add("--no-estimate", action="store_true", help="leave the a posteriori error estimate out of the report")
@@ -66,11 +101,17 @@ def run(args: argparse.Namespace, comm: Communicator) -> None:
             raise InputError("--samples needs --output")
     job = replace(job, probes=job.probes or [])
     with Progress(enabled=comm.rank == 0) as progress, shown_on(progress):
-        with job.model(comm) as model:
-            solution = model.solve()
-        job.finish(solution)
+        solution = job.run(comm, on_step=partial(_show_step, args.json) if comm.rank == 0 else None)
     if comm.rank == 0:
         print(json.dumps(solution.report) if args.json else solution)
+
+
+def _show_step(beside_json: bool, step: dict[str, Any]) -> None:
+    from vempar.results.summary import step_line
+    from vempar.runtime.progress import erase_progress
+
+    erase_progress()
+    print(step_line(step), file=sys.stderr if beside_json else sys.stdout, flush=True)
 
 
 def _point(text: str) -> list[float]:

@@ -15,6 +15,7 @@ from vempar.problem import Problem
 from vempar.problem.coefficients import bind_diffusion
 from vempar.problem.contacts import contacts_of, name_contacts
 from vempar.problem.functions import is_zero
+from vempar.problem.variables import at_time, depends_on
 from vempar.problem.voids import LeftOut, find_voids, without_unheld_pores, without_voids
 from vempar.runtime.errors import InputError
 from vempar.runtime.stopwatch import stage
@@ -39,10 +40,14 @@ class Domain:
         with stage("mesh"):
             mesh = shaped(loaded, problem.scale, problem.glue, problem.periodic)
             mesh = name_contacts(problem, mesh)
-            mesh, left_out = without_voids(
-                mesh, find_voids(bind_diffusion(problem.diffusion, mesh, voids=True), mesh)
-            )
-            if left_out.void_cells and steady and is_zero(problem.reaction):
+            K = bind_diffusion(at_time(problem.diffusion, 0.0), mesh, voids=True)
+            voids = K.tabulated_zeros() if depends_on(problem.diffusion, "u") else find_voids(K, mesh)
+            mesh, left_out = without_voids(mesh, voids)
+            if left_out.void_cells and depends_on(problem.diffusion, "t"):
+                raise InputError(
+                    "equation.diffusion cannot both depend on t and be 0 in some cells at the start"
+                )
+            if left_out.void_cells and steady and problem.time is None and is_zero(problem.reaction):
                 mesh, left_out = without_unheld_pores(mesh, left_out, problem)
         return cls(mesh, left_out, str(source) if isinstance(source, str | PathLike) else None)
 
@@ -53,7 +58,9 @@ def refuse_other_domain(problem: Problem, changed: Problem, left_out: LeftOut) -
     others = [name for name in kept if kept[name] != asked[name]]
     if left_out.void_cells and changed.diffusion is not problem.diffusion:
         others.append("diffusion, once cells with K = 0 are left out,")
-    if left_out.isolated_pores and (_held(changed) != _held(problem) or not is_zero(changed.reaction)):
+    if left_out.isolated_pores and (
+        _held(changed) != _held(problem) or not is_zero(changed.reaction) or changed.time
+    ):
         others.append("what holds u, once pores are dropped,")
     if others:
         raise InputError(f"Model.solve: a change of {others[0]} changes the mesh, so it needs a new Model")

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import shlex
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from vempar.models.model import Model
+import numpy as np
+
+from vempar.mesh.mesh import Mesh
+from vempar.models.model import NO_TOLERANCE_IN_TIME, ONLY_IN_TIME, Model
 from vempar.models.report import describe_probes
 from vempar.models.solution import Solution
 from vempar.partition import Communicator
@@ -29,6 +33,7 @@ class Job:
 
     Attributes:
         probes: None if the report is not to mention them.
+        history: files for the course of a run in time or to a tolerance.
     """
 
     arguments: dict[str, Any]
@@ -37,6 +42,10 @@ class Job:
     output: str | None = None
     samples: int = 0
     picture: Picture | None = None
+    tolerance: float | None = None
+    max_dofs: int | None = None
+    resume: bool = False
+    history: Sequence[str] = ()
 
     @classmethod
     def of(cls, source: Any, options: dict[str, Any]) -> Job:
@@ -57,26 +66,72 @@ class Job:
         own = {name: settings.pop(name) for name in cls.__dataclass_fields__ if name in settings}
         return cls(settings, **own)
 
+    @property
+    def is_series(self) -> bool:
+        return str(self.output).lower().endswith(".pvd")
+
+    def run(
+        self,
+        comm: Communicator,
+        check_mesh: Callable[[Mesh], object] | None = None,
+        on_step: Callable[[dict[str, Any]], None] | None = None,
+    ) -> Solution:
+        """Solve, in time or to a tolerance if the job says so, and `finish`. Collective."""
+        self._refuse_idle_options()
+        with self.model(comm) as model:
+            if check_mesh:
+                check_mesh(model.space.mesh)
+            probes, series = self.probes or (), self.output if self.is_series else None
+            if self.tolerance is not None:
+                solution = model.adapt(self.tolerance, max_dofs=self.max_dofs, probes=probes, on_step=on_step)
+            elif model.problem.time is not None:
+                solution = model.evolve(
+                    probes=probes, output=series, samples=self.samples, resume=self.resume
+                )
+            else:
+                solution = model.solve()
+        return self.finish(solution)
+
+    def _refuse_idle_options(self) -> None:
+        time = getattr(self.arguments.get("problem"), "time", None)
+        if self.tolerance is not None and time is not None:
+            raise InputError(NO_TOLERANCE_IN_TIME)
+        if self.max_dofs is not None and self.tolerance is None:
+            raise InputError("max_dofs needs a tolerance")
+        if time is None and (self.resume or self.is_series):
+            raise InputError(ONLY_IN_TIME)
+        if self.history and time is None and self.tolerance is None:
+            raise InputError("--history needs a problem with [time], or a tolerance")
+        if self.output and not self.is_series and np.size(getattr(time, "save", ())) > 1:
+            raise InputError(f"time.save lists several times, which {self.output} cannot hold: write a .pvd")
+
     def model(self, comm: Communicator) -> Model:
         """The job's model. Refuses before the solve what could not be written after it. Collective."""
-        if self.output is None and self.picture is None:  # spares loading the writers
+        if self.output is None and self.picture is None and not self.history:  # spares loading the writers
             return Model(**self.arguments, comm=comm)
+        from vempar.formats.write import check_path
         from vempar.results.output import check_output, check_samples
-        from vempar.results.pictures import check_picture
+        from vempar.results.pictures import check_chart, check_picture
 
-        in_pieces = self.output is not None and check_output(self.output, comm, self.samples)
+        if self.output and self.is_series:
+            check_path(self.output, (".pvd",), comm)
+            in_pieces = check_output(f"{self.output}.pvtu", comm, self.samples)
+        else:
+            in_pieces = self.output is not None and check_output(self.output, comm, self.samples)
+        for path in self.history:
+            check_chart(path, comm)
         if self.picture:
             self.picture.check(comm)
         model = Model(**self.arguments, comm=comm)
         if self.output and self.samples:
             check_samples(model.space.mesh, self.samples, in_pieces)
         if self.picture:
-            check_picture(self.picture, model.space, ["estimate"])
+            check_picture(self.picture, model.space, ["estimate", *["level"] * (self.tolerance is not None)])
         return model
 
     def finish(self, solution: Solution) -> Solution:
         """Estimate, probe and write as the job says, and add all that to the report. Collective."""
-        paths = self.output, self.picture and self.picture.path
+        paths = self.output, self.picture and self.picture.path, *self.history
         report, files = solution.report, [str(path) for path in paths if path]
         clock = Stopwatch(report["seconds"])
         if self.estimate:
@@ -88,7 +143,9 @@ class Job:
         if files:
             with clock("output"):
                 announce("writing")
-                if self.output:
+                for path in self.history:
+                    solution.plot_history(path)
+                if self.output and not self.is_series:
                     solution.write(self.output, samples=self.samples)
                 if self.picture:
                     solution.plot(**vars(self.picture))

@@ -34,6 +34,7 @@ class Solution:
         report: the numbers that ``vempar solve --json`` prints, the same on all ranks.
         cell_errors: (cells,) the absolute H1 error, if the exact solution is known.
         cell_estimates: (cells,) its a posteriori estimate, once `estimate` has been called.
+        cell_arrays: more arrays (cells,) for files and pictures, such as each cell's level of refinement.
 
     >>> sides = {"xmin": vempar.Dirichlet(1), "xmax": vempar.Dirichlet(0)}
     >>> solution = vempar.solve("voronoi:20", vempar.Problem(diffusion=3, boundary=sides))
@@ -45,6 +46,7 @@ class Solution:
         self.function, self.problem, self.report = function, problem, report
         self.cell_errors: Floats | None = None
         self.cell_estimates: Floats | None = None
+        self.cell_arrays: dict[str, Any] = {}
 
     @property
     def mesh(self) -> Mesh:
@@ -103,7 +105,7 @@ class Solution:
 
     @one_blas_thread()
     def estimate(self) -> float:
-        """The a posteriori estimate of the relative H1 error."""
+        """The a posteriori estimate of the relative H1 error, or after a solve to a tolerance, in energy."""
         if self.cell_estimates is None:
             self.cell_estimates, self.report["estimate"] = estimate_error(self.function, self.problem)
         return self.report["estimate"]
@@ -123,8 +125,17 @@ class Solution:
             raise InputError("a solution that was pickled has lost K, and so cannot draw its flux")
         if picture.shows("estimate"):
             self.estimate()
-        arrays: dict[str, Any] = {"estimate": self.cell_estimates}
+        arrays: dict[str, Any] = self.cell_arrays | {"estimate": self.cell_estimates}
         return draw_picture(self.function, picture, self.problem.diffusion if self.problem else None, arrays)
+
+    def plot_history(self, path: str | Path | None = None) -> Figure | None:
+        """The report's ``history`` in time, or its ``steps`` to a tolerance, as an image or a .csv file.
+
+        Without a path, return the figure on rank 0.
+        """
+        from vempar.results.pictures.history import draw_history
+
+        return draw_history(self.report, path, self.mesh.comm)
 
     def to_pyvista(self) -> Any:
         """As `Function.to_pyvista`, with each cell's error and estimate."""
@@ -143,6 +154,5 @@ class Solution:
 
     def _cell_arrays(self) -> dict[str, Any]:
         self.estimate()
-        return ({} if self.cell_errors is None else {"error": self.cell_errors}) | {
-            "estimate": self.cell_estimates
-        }
+        errors = {} if self.cell_errors is None else {"error": self.cell_errors}
+        return self.cell_arrays | errors | {"estimate": self.cell_estimates}

@@ -33,11 +33,13 @@ def solve(
     seed: int | None = None,
     condition_number: bool = False,
     best_approximation: bool = False,
+    tolerance: float | None = None,
+    max_dofs: int | None = None,
     comm: Any = None,
     progress: Progress | None = None,
     check_mesh: Callable[[Mesh], object] | None = None,
 ) -> Solution:
-    """Solve -div(K grad u) + c u = f with virtual elements. Collective.
+    """Solve a `Problem` with virtual elements: steady or in time, linear or not. Collective.
 
     Args:
         mesh: a `Mesh`, a file, a generator such as ``"voronoi:64"``, a PyVista, VTK or meshio grid, or a
@@ -55,6 +57,8 @@ def solve(
         seed: which mesh a random generator makes.
         condition_number: also report that of the stiffness matrix.
         best_approximation: also report the errors of the best cellwise polynomial.
+        tolerance: refine the mesh and raise the degrees until the estimate of the relative error in energy
+            is this small, or until another step would pass ``max_dofs``.
         comm: an mpi4py communicator; by default that of a distributed mesh, or else all ranks.
         progress, check_mesh: kept for older programs. A line on which to show the work, and a function that
             sees this rank's share of the mesh before the solve.
@@ -81,12 +85,11 @@ def solve(
         "seed": seed,
         "condition_number": condition_number,
         "best_approximation": best_approximation,
+        "tolerance": tolerance,
+        "max_dofs": max_dofs,
     }
     comm = communicator_for(mesh, comm)
     with comm.agree():
         job = Job.of(mesh, options)
-    with shown_on(progress), job.model(comm) as model:
-        if check_mesh:
-            check_mesh(model.space.mesh)
-        solution = model.solve()
-    return job.finish(solution)
+    with shown_on(progress):
+        return job.run(comm, check_mesh)

@@ -10,8 +10,10 @@ from vempar.problem.definition import (
     Inflow,
     Neumann,
     Problem,
+    Radiation,
     Robin,
     Source,
+    Time,
 )
 
 __all__ = [
@@ -24,8 +26,10 @@ __all__ = [
     "Inflow",
     "Neumann",
     "Problem",
+    "Radiation",
     "Robin",
     "Source",
+    "Time",
     "bind",
     "bind_to_space",
 ]

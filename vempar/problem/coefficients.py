@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from vempar.mesh.mesh import Mesh
 from vempar.problem.functions import (
     Formula,
     Rule,
+    Values,
     check,
     check_at,
     diffusion_function,
@@ -23,6 +24,7 @@ from vempar.problem.functions import (
     scalar_function,
 )
 from vempar.problem.messages import listing, place, quote, unknown
+from vempar.problem.tables import is_table
 from vempar.runtime.arrays import Bools, Floats, Ints
 from vempar.runtime.errors import InputError
 from vempar.space.function import VirtualFunction
@@ -42,6 +44,7 @@ class Piecewise:
         pieces: (cells,) each cell's index in ``functions``, or -1.
         uniform: whether one definition serves all cells.
         maps: those of the mesh, since the functions take true positions.
+        state: gives u to the functions that depend on it.
     """
 
     table: Floats
@@ -49,6 +52,7 @@ class Piecewise:
     pieces: Ints
     uniform: bool = False
     maps: CellMaps | None = None
+    state: Values | None = None
 
     @classmethod
     def zero(cls, cells: int) -> Piecewise:
@@ -74,14 +78,18 @@ class Piecewise:
 
     def at(self, cells: Ints, points: Floats) -> Floats:
         if self.uniform and self.functions:
-            return self.functions[0](self.positions(cells, points))
+            return self.functions[0](arguments(self.maps, self.state, cells, points))
         tabulated = np.broadcast_to(self.table[..., cells, None], self.table.shape[:-1] + points.shape[1:])
         if not self.functions:
             return tabulated
-        values, pieces = tabulated.copy(), self.pieces[cells]
+        values, pieces, at = (
+            tabulated.copy(),
+            self.pieces[cells],
+            arguments(self.maps, self.state, cells, points),
+        )
         for piece in np.unique(pieces[pieces != _TABULATED]):
             function, chosen = self.functions[piece], pieces == piece
-            found = function(self.positions(cells[chosen], points[:, chosen]))
+            found = function(at[:, chosen])
             values[..., chosen, :] = _isotropic(found) if self.tensor and not function.shape else found
         return values
 
@@ -95,6 +103,12 @@ class OnSameCells(Piecewise):
     def at(self, cells: Ints, points: Floats) -> Floats:
         formula = self.functions[0]
         return check_at(self.polynomials.values(cells, points), points, formula.key, formula.rule)
+
+
+def arguments(maps: CellMaps | None, state: Values | None, cells: Ints, points: Floats) -> Floats:
+    """(3 or 4, B, Q) what formulas take for flat points of cells (B,): x, y, z, and u if there is a state."""
+    places = points if maps is None else maps.positions(cells, points)
+    return places if state is None else np.concatenate([places, state(cells, points)[None]])
 
 
 def bind_diffusion(
@@ -111,7 +125,7 @@ def bind_diffusion(
 
         def read(value: Any, name: str) -> Formula:
             formula = diffusion_function(value, name, sample)
-            is_entry = isinstance(given, Mapping) and all(node.is_constant for node in formula.nodes or ())
+            is_entry = _is_by_region(given) and all(node.is_constant for node in formula.nodes or ())
             return (
                 replace(formula, rule=or_void(formula.rule))
                 if is_entry and formula.nodes and formula.rule
@@ -147,18 +161,22 @@ def _cell_place(mesh: Mesh, cell: int) -> str:
 
 def _from_functions(given: object, key: str, mesh: Mesh, read: Callable[[Any, str], Formula]) -> Piecewise:
     """From one definition, or one for each region."""
-    if isinstance(given, Mapping):
+    if _is_by_region(given):
         pieces = _region_of_cells([str(name) for name in given], key, mesh)
     else:
         pieces = np.zeros(len(mesh.cells), np.int64)
     with mesh.comm.agree():
-        if isinstance(given, Mapping):
+        if _is_by_region(given):
             functions = [read(value, f"{key}.{name}") for name, value in given.items()]
             return replace(_tabulate(functions, pieces), maps=mesh.maps)
         bound = replace(_tabulate([read(given, key)], pieces), uniform=True, maps=mesh.maps)
     if isinstance(given, VirtualFunction) and (polynomials := polynomials_on(mesh, given)):
         return OnSameCells(**vars(bound), polynomials=polynomials)
     return bound
+
+
+def _is_by_region(given: object) -> TypeGuard[Mapping[Any, Any]]:
+    return isinstance(given, Mapping) and not is_table(given)
 
 
 def _tabulate(functions: list[Formula], pieces: Ints) -> Piecewise:

@@ -9,10 +9,12 @@ import numpy as np
 from vempar.forms.coefficient import Coefficient, apply_diffusion
 from vempar.mesh.maps import CellMaps
 from vempar.mesh.metric import metric_at
-from vempar.problem.definition import FROM_EXACT, Condition, Contact, Floating, Inflow, Robin
+from vempar.problem.coefficients import arguments
+from vempar.problem.definition import FROM_EXACT, Condition, Contact, Floating, Inflow, Radiation, Robin
 from vempar.problem.exact import Exact
-from vempar.problem.functions import Formula, not_negative, number, scalar_function
+from vempar.problem.functions import Formula, Values, not_negative, number, scalar_function
 from vempar.problem.messages import quote
+from vempar.problem.radiation import with_radiation
 from vempar.runtime.arrays import Floats, Ints
 from vempar.runtime.errors import InputError
 
@@ -30,6 +32,7 @@ class BoundCondition:
             stands on one rank only.
         data: what the user gave for u, the flux or the ambient value, or the solution that gives it.
         total: the inflow, if it was given as a total.
+        state: gives u to the data that depend on it.
     """
 
     key: str
@@ -40,6 +43,7 @@ class BoundCondition:
     diffusion: Coefficient
     maps: CellMaps | None = None
     total: float | None = None
+    state: Values | None = None
 
     @property
     def holds(self) -> bool:
@@ -48,14 +52,13 @@ class BoundCondition:
 
     def value(self, cells: Ints, points: Floats, normals: Floats) -> Floats:
         """(B, Q) at points (3, B, Q) on faces of cells (B,), whose outward unit normals are (3, B)."""
-        places = self._positions(cells, points)
         if self.holds:
-            return (self.data if isinstance(self.data, Formula) else self.data.value)(places)
-        metric = metric_at(self.maps, cells, points)
+            return self.level(cells, points)
+        places, metric = arguments(self.maps, self.state, cells, points), metric_at(self.maps, cells, points)
         if isinstance(self.data, Formula):
             given = self.data(places) * metric.area(normals)
-            return self.transfer(places) * given if self.kind == "robin" else given
-        u, slopes = self.data.value_and_gradient(places)
+            return given if self.kind == "neumann" else self.transfer(places) * given
+        u, slopes = self.data.value_and_gradient(places[:3])
         flux = np.sum(
             apply_diffusion(self.diffusion.at(cells, points), slopes) * metric.area_vectors(normals), 0
         )
@@ -63,28 +66,34 @@ class BoundCondition:
 
     def coefficient(self, cells: Ints, points: Floats, normals: Floats) -> Floats:
         """a (B, Q), likewise."""
-        return self.transfer(self._positions(cells, points)) * metric_at(self.maps, cells, points).area(
-            normals
-        )
+        return self.transfer(arguments(self.maps, self.state, cells, points)) * metric_at(
+            self.maps, cells, points
+        ).area(normals)
 
-    def _positions(self, cells: Ints, points: Floats) -> Floats:
-        return points if self.maps is None else self.maps.positions(cells, points)
+    def level(self, cells: Ints, points: Floats) -> Floats:
+        """(B, Q) the Dirichlet data, or the ambient value."""
+        formula = self.data if isinstance(self.data, Formula) else self.data.value
+        return formula(arguments(self.maps, None if self.holds else self.state, cells, points))
 
 
 def read_condition(given: object, key: str, diffusion: Coefficient, exact: Exact | None) -> BoundCondition:
     """The condition, as yet on no faces."""
     if not isinstance(given, Condition):
         raise InputError(
-            f"{key}: expected Dirichlet(...), Neumann(...), Robin(...), Inflow(...), Floating(...) or "
-            f"Contact(...), not {quote(given)}"
+            f"{key}: expected Dirichlet(...), Neumann(...), Robin(...), Radiation(...), Inflow(...), "
+            f"Floating(...) or Contact(...), not {quote(given)}"
         )
     kind, total = type(given).__name__.lower(), None
     data: Formula | Exact = (transfer := scalar_function(0, key))
     if isinstance(given, Robin):
         transfer = scalar_function(given.coefficient, f"{key}.robin.coefficient", not_negative)
         data = _read_data(given.ambient, f"{key}.robin.ambient", exact)
-        if transfer.constant == 0:
+        if given.radiation is not None:
+            transfer, data = with_radiation(transfer, data, given.radiation, f"{key}.radiation")
+        elif transfer.constant == 0:
             kind, data = "neumann", data if data is exact else transfer
+    elif isinstance(given, Radiation):
+        kind, (transfer, data) = "robin", with_radiation(transfer, transfer, given, f"{key}.radiation")
     elif isinstance(given, Contact):
         transfer = scalar_function(given.conductance, f"{key}.conductance", not_negative)
     elif isinstance(given, Inflow):

@@ -8,8 +8,9 @@ from typing import Any
 
 from vempar.runtime.arrays import Floats
 
-UserFunction = Callable[[Floats, Floats, Floats], Any]
-Scalar = float | str | UserFunction
+# Of x, y and z, and then of any parameters named t and u.
+UserFunction = Callable[..., Any]
+Scalar = float | str | UserFunction | Mapping[str, Any]
 Data = Scalar | Sequence[Any] | Floats | Mapping[Any, Any]
 
 FROM_EXACT = "exact"
@@ -36,12 +37,22 @@ class Neumann:
 
 
 @dataclass(frozen=True)
+class Radiation:
+    """-K grad u . n = emissivity sigma (u^4 - ambient^4), in kelvin and SI units."""
+
+    emissivity: Scalar
+    ambient: Scalar
+    where: str | UserFunction | None = None
+
+
+@dataclass(frozen=True)
 class Robin:
-    """-K grad u . n = coefficient (u - ambient), with n outward."""
+    """-K grad u . n = coefficient (u - ambient), with n outward, plus any `Radiation`."""
 
     coefficient: Scalar
     ambient: Scalar = FROM_EXACT
     where: str | UserFunction | None = None
+    radiation: Radiation | None = None
 
 
 @dataclass(frozen=True)
@@ -73,7 +84,7 @@ class Contact:
     between: Sequence[str] | str | None = None
 
 
-Condition = Dirichlet | Neumann | Robin | Inflow | Floating | Contact
+Condition = Dirichlet | Neumann | Robin | Radiation | Inflow | Floating | Contact
 
 
 @dataclass(frozen=True)
@@ -101,8 +112,29 @@ class ExactSolution:
 
 
 @dataclass(frozen=True)
+class Time:
+    """Makes a problem one in time, from t = 0 to the ``end``.
+
+    Attributes:
+        initial: u at the start, in the forms that a source takes, or "steady". By default the exact solution.
+        save: the times for the output file, besides the end.
+        step: a fixed one. By default each step's error is kept below ``tolerance`` times the range of u.
+    """
+
+    end: float
+    initial: Data | None = None
+    save: Sequence[float] = ()
+    step: float | None = None
+    tolerance: float = 1e-5
+
+
+@dataclass(frozen=True)
 class Problem:
-    """-div(K grad u) + c u = f. Boundary faces with no condition are insulated.
+    """m du/dt - div(K grad u) + c u = f. Boundary faces with no condition are insulated.
+
+    It is steady unless it has a ``time``, and then any datum may depend on t. K, m, c, f and the Robin and
+    Neumann data may depend on u, also as ``{"table": [[u, value], ...]}``. A function gets t and u if it has
+    parameters of those names.
 
     Attributes:
         diffusion: K. A number, an expression in x, y and z, a vectorized function f(x, y, z), a list of
@@ -132,3 +164,4 @@ class Problem:
     glue: bool = False
     periodic: Sequence[Any] | bool = ()
     capacity: Data = 1.0
+    time: Time | None = None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +19,18 @@ from vempar.problem.definition import (
     Inflow,
     Neumann,
     Problem,
+    Radiation,
     Robin,
     Source,
+    Time,
 )
 from vempar.problem.exact import read_exact
 from vempar.problem.functions import number, to_node
 from vempar.problem.messages import quote, unknown
 from vempar.problem.selection import read_where
 from vempar.problem.sources import read_points, source_kind
+from vempar.problem.tables import is_table
+from vempar.problem.timing import Timing
 from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError
 from vempar.runtime.toml import read_toml
@@ -44,6 +48,8 @@ _OPTIONS: dict[str, type] = {
     "petsc_options": list,
     "output": str,
     "samples": int,
+    "tolerance": float,
+    "max_dofs": int,
 }
 _SHAPE_KEYS = ("scale", "glue", "periodic")
 _TOP_KEYS = (
@@ -55,21 +61,30 @@ _TOP_KEYS = (
     "equation",
     "boundary",
     "source",
+    "time",
     *_SHAPE_KEYS,
     *_OPTIONS,
 )
 _EQUATION_KEYS = ("diffusion", "reaction", "source", "capacity")
-_KINDS = ("dirichlet", "neumann", "robin", "inflow", "floating", "conductance")
+_KINDS = ("dirichlet", "neumann", "robin", "radiation", "inflow", "floating", "conductance")
 _BOUNDARY_KEYS = ("where", "between", *_KINDS)
 _SOURCE_KEYS = ("total", "at", "along", "region")
+_TIME_KEYS = ("end", "initial", "save", "step", "tolerance")
 _HOMES = {
+    **dict.fromkeys(_TIME_KEYS, "in [time]"),
     **dict.fromkeys(_TOP_KEYS, "at the top, before the first [table]"),
     **dict.fromkeys(_EQUATION_KEYS, "in [equation]"),
     **dict.fromkeys(_BOUNDARY_KEYS, "in a [boundary.NAME]"),
     **dict.fromkeys(_SOURCE_KEYS, "in a [[source]]"),
     **dict.fromkeys(("coefficient", "ambient"), "in robin = { ... }"),
 }
-_TYPE_NAMES = {int: "a whole number", str: "text in quotes", list: "a list", dict: "a table"}
+_TYPE_NAMES = {
+    float: "a number",
+    int: "a whole number",
+    str: "text in quotes",
+    list: "a list",
+    dict: "a table",
+}
 
 
 @dataclass(frozen=True)
@@ -112,10 +127,12 @@ def _interpret(document: dict[str, Any], folder: Path) -> ProblemFile:
     boundary = {name: _condition(table, name) for name, table in tables.items()}
     mesh = _typed(document["mesh"], str, "mesh") if "mesh" in document else None
     sources = _sources(document.get("source", []))
+    given: dict[str, Any] = {"boundary": boundary, "exact": document.get("exact"), "sources": sources}
+    problem = Problem(**equation, **given, **_shape(document), time=_time(document.get("time")))
+    if problem.time:
+        Timing.of(problem)
     return ProblemFile(
-        Problem(
-            **equation, boundary=boundary, exact=document.get("exact"), sources=sources, **_shape(document)
-        ),
+        problem,
         mesh if mesh is None or is_generated(mesh) else _path(mesh, "mesh", folder),
         read_points(_typed(document.get("probes", []), list, "probes"), 0, "probes"),
         _options(document, folder),
@@ -125,6 +142,8 @@ def _interpret(document: dict[str, Any], folder: Path) -> ProblemFile:
 def _typed(value: Any, kind: type, key: str) -> Any:
     if kind is int and isinstance(value, float) and value.is_integer():
         return int(value)
+    if kind is float and type(value) is int:
+        return value
     if type(value) is not kind:
         raise InputError(f"{key}: expected {_TYPE_NAMES[kind]}, not {quote(value)}")
     return value.strip() if isinstance(value, str) else value
@@ -140,7 +159,7 @@ def _table(value: Any, key: str, known: Collection[str]) -> dict[str, Any]:
 
 def _check_syntax(value: Any, key: str) -> None:
     """Find a mistyped expression now, and not after a large mesh has been read."""
-    if isinstance(value, dict):
+    if isinstance(value, dict) and not is_table(value):
         for region, entry in value.items():
             if region != "field":
                 _check_syntax(entry, f"{key}.{region}")
@@ -158,7 +177,8 @@ def _condition(table: Any, name: str) -> Condition:
     where = _table(table, key, _BOUNDARY_KEYS).get("where")
     if where is not None:
         read_where(where, f"{key}.where")
-    kinds = [kind for kind in _KINDS if kind in table]
+    radiation = _radiation(table["radiation"], f"{key}.radiation") if "radiation" in table else None
+    kinds = [kind for kind in _KINDS if kind in table and not (kind == "radiation" and "robin" in table)]
     if len(kinds) != 1:
         found = " and ".join(kinds) or "no condition"
         raise InputError(f"{key} has {found}: give one of {', '.join(_KINDS[:-1])} and {_KINDS[-1]}")
@@ -168,6 +188,8 @@ def _condition(table: Any, name: str) -> Condition:
         return Contact(given, where, table.get("between"))
     if "between" in table:
         raise InputError(f"{key}.between: this goes with a conductance, not with {kind}")
+    if radiation and kind == "radiation":
+        return replace(radiation, where=where)
     if kind in ("inflow", "floating"):
         to_node(given, f"{key}.{kind}")
         return (Inflow if kind == "inflow" else Floating)(given, where)
@@ -179,8 +201,29 @@ def _condition(table: Any, name: str) -> Condition:
         raise InputError(f"{key}.robin: expected {{ coefficient = ..., ambient = ... }}, not {quote(given)}")
     to_node(given["coefficient"], f"{key}.robin.coefficient")
     return Robin(
-        given["coefficient"], _datum(given.get("ambient", FROM_EXACT), f"{key}.robin.ambient"), where
+        given["coefficient"],
+        _datum(given.get("ambient", FROM_EXACT), f"{key}.robin.ambient"),
+        where,
+        radiation,
     )
+
+
+def _radiation(given: Any, key: str) -> Radiation:
+    if not isinstance(given, dict) or given.keys() != {"emissivity", "ambient"}:
+        raise InputError(f"{key}: expected {{ emissivity = ..., ambient = ... }}, not {quote(given)}")
+    for name, value in given.items():
+        to_node(value, f"{key}.{name}")
+    return Radiation(**given)
+
+
+def _time(table: Any) -> Time | None:
+    if table is None:
+        return None
+    if "end" not in _table(table, "time", _TIME_KEYS):
+        raise InputError("time has no end")
+    if table.get("initial", "steady") != "steady":
+        _check_syntax(table["initial"], "time.initial")
+    return Time(**table)
 
 
 def _datum(value: Any, key: str) -> Any:

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from vempar.problem.definition import UserFunction
-from vempar.problem.expression.graph import Node, constant
+from vempar.problem.expression.graph import VARIABLES, Node, constant, variables_in
 from vempar.problem.expression.parser import parse
-from vempar.problem.expression.program import Program
+from vempar.problem.expression.program import Program, check_variables
 from vempar.problem.messages import place, quote
-from vempar.runtime.arrays import Bools, Floats
+from vempar.problem.tables import is_table, table_node
+from vempar.runtime.arrays import Bools, Floats, Ints
 from vempar.runtime.errors import InputError
 
 _ASYMMETRY = 1e-6  # Relative. Lets through tensors that were stored in single precision.
@@ -27,6 +31,8 @@ points_missed: ContextVar[list[Floats] | None] = ContextVar("points_missed", def
 
 # A rule takes values, (...) or (3, 3, ...), and says where (...) they break it and how.
 Rule = Callable[[Floats], tuple[Bools, str]]
+# From cells (B,) and flat points (3, B, Q) in or on them, the values (B, Q) of u.
+Values = Callable[[Ints, Floats], Floats]
 
 
 def positive(values: Floats) -> tuple[Bools, str]:
@@ -76,8 +82,13 @@ def check(values: Floats, axes: int, key: str, rule: Rule | None, locate: Callab
 
 
 def check_at(values: Floats, points: Floats, key: str, rule: Rule | None = None) -> Floats:
-    """``check`` the values at points (3, ...), and return them."""
-    check(values, values.ndim - points.ndim + 1, key, rule, lambda index: f" at {place(points[:, *index])}")
+    """``check`` the values at x, y, z and perhaps u (3 or 4, ...), and return them."""
+
+    def locate(index: Any) -> str:
+        point = points[:, *index]
+        return f" at {place(point)}" + "".join(f", where u = {u:.6g}" for u in point[3:])
+
+    check(values, values.ndim - points.ndim + 1, key, rule, locate)
     return values
 
 
@@ -94,6 +105,8 @@ class Formula:
     Attributes:
         shape: that of one value.
         nodes: the expression of each component, row by row, or None if the user gave a callable.
+        nonlinear: whether it needs u, as a fourth coordinate.
+        checked: false for values that are only tried, and may be out of range.
     """
 
     key: str
@@ -101,11 +114,21 @@ class Formula:
     evaluate: Callable[[Floats], Floats]
     nodes: list[Node] | None = None
     rule: Rule | None = None
+    nonlinear: bool = False
+    checked: bool = True
 
     def __call__(self, points: Floats) -> Floats:
-        """(3, ...) to (*shape, ...)."""
+        """(3 or 4, ...) to (*shape, ...)."""
+        if self._sound_scalar is not None:
+            return np.full(points.shape[1:], self._sound_scalar)
         values = self.evaluate(points).reshape(self.shape + points.shape[1:])
-        return check_at(values, points, self.key, self.rule)
+        return check_at(values, points, self.key, self.rule) if self.checked else values
+
+    @cached_property
+    def _sound_scalar(self) -> Floats | None:
+        with suppress(InputError):  # a bad one is refused where it is used, with that place
+            return None if self.shape else self.constant
+        return None
 
     @property
     def constant(self) -> Floats | None:
@@ -118,11 +141,12 @@ class Formula:
 
 
 def from_nodes(nodes: list[Node], shape: tuple[int, ...], key: str, rule: Rule | None = None) -> Formula:
-    return Formula(key, shape, Program(nodes, key), nodes, rule)
+    return Formula(key, shape, Program(nodes, key), nodes, rule, "u" in variables_in(nodes))
 
 
 def from_callable(given: UserFunction, shape: tuple[int, ...], key: str, rule: Rule | None = None) -> Formula:
     def evaluate(points: Floats) -> Floats:
+        check_variables(parameters_of(given), points, key)
         result, missed = _call(given, points)
         if missed:
             raise InputError(
@@ -137,7 +161,18 @@ def from_callable(given: UserFunction, shape: tuple[int, ...], key: str, rule: R
             wanted = " x ".join(map(str, shape)) + " real numbers" if shape else "one real number"
             raise InputError(f"{key}: the function must return {wanted} for each point") from None
 
-    return Formula(key, shape, evaluate, None, rule)
+    return Formula(key, shape, evaluate, None, rule, "u" in parameters_of(given))
+
+
+def parameters_of(function: Callable[..., Any]) -> frozenset[str]:
+    """Which of t and u a user's function asks for, by name, after x, y and z."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())[3:]
+    except (TypeError, ValueError):
+        return frozenset()
+    return frozenset(
+        each.name for each in parameters if each.name in VARIABLES and each.default is each.empty
+    )
 
 
 def scalar_function(given: object, key: str, rule: Rule | None = None) -> Formula:
@@ -157,12 +192,19 @@ def diffusion_function(given: object, key: str, sample: Floats) -> Formula:
     if not any(map(callable, entries)):
         return from_nodes([to_node(entry, key) for entry in entries], (3, 3), key, positive_definite)
     parts = [scalar_function(entry, key) for entry in entries]
-    return Formula(key, (3, 3), lambda at: np.array([part(at) for part in parts]), None, positive_definite)
+    nonlinear = any(part.nonlinear for part in parts)
+    return Formula(
+        key, (3, 3), lambda at: np.array([part(at) for part in parts]), None, positive_definite, nonlinear
+    )
 
 
 def to_node(given: object, key: str) -> Node:
     if isinstance(given, str):
         return parse(given, key)
+    if isinstance(given, Node):
+        return given
+    if is_table(given):
+        return table_node(given, key)
     if isinstance(given, np.ndarray) and not given.ndim:
         given = given.item()
     if isinstance(given, bool) or not isinstance(given, Real):
@@ -176,6 +218,7 @@ def to_node(given: object, key: str) -> Node:
 def number(given: object, key: str) -> float:
     """From a number, or an expression that does not depend on position."""
     node = to_node(given, key)
+    check_variables(variables_in([node]), np.zeros(3), key)
     if not node.is_constant or not np.isfinite(node.value):
         raise InputError(f"{key}: expected a finite number, not {quote(given)}")
     return float(node.value)
@@ -199,11 +242,19 @@ def _tensor_entries(given: Any, key: str) -> list[Any]:
 
 
 def _diffusion_callable(given: UserFunction, key: str, sample: Floats) -> Formula:
-    result, axes = _call(given, np.stack([sample, sample], axis=1))[0], 0
+    samples = np.tile(np.append(sample, 1)[:, None], 2)
+    check_variables(parameters_of(given), samples, key)
+    result, axes = _call(given, samples)[0], 0
     while _is_list(result) and len(result) == 3:
         result, axes = result[0], axes + 1
     if axes == 1:
-        return diffusion_function([lambda x, y, z, i=i: given(x, y, z)[i] for i in range(3)], key, sample)
+        diagonal = from_callable(given, (3,), key)
+        return replace(
+            diagonal,
+            shape=(3, 3),
+            rule=positive_definite,
+            evaluate=lambda at: np.einsum("ij,j...->ij...", np.eye(3), diagonal(at)),
+        )
     if axes:
         return from_callable(given, (3, 3), key, positive_definite)
     return from_callable(given, (), key, positive)
@@ -215,7 +266,8 @@ def _call(given: UserFunction, points: Floats) -> tuple[Any, list[Floats]]:
     token = points_missed.set(missed)
     try:
         with np.errstate(all="ignore"):
-            return given(*points.copy()), missed  # The function may write to its arguments.
+            x, y, z, *u = points.copy()  # The function may write to its arguments.
+            return given(x, y, z, **({"u": u[0]} if "u" in parameters_of(given) else {})), missed
     finally:
         points_missed.reset(token)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Any
 
 from vempar.problem.messages import listing
@@ -23,9 +24,7 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     bodies = f" in {report['bodies']:,} bodies" * (report["bodies"] > 1)
     yield "mesh", f"{source}{_count(report['cells'], 'cell')}{bodies}"
     yield from (("repair", line) for line in report["repairs"])
-    lowest, highest = report["lowest_degree"], report["degree"]
-    degrees = f"degree {highest}" if lowest == highest else f"degrees {lowest} to {highest}"
-    yield "method", f"{degrees}, {report['basis']} basis, {report['stabilization']} stabilization"
+    yield "method", f"{_degrees(report)}, {report['basis']} basis, {report['stabilization']} stabilization"
     yield "dofs", f"{report['dofs']:,}, of which {report['unknowns']:,} are in the linear system"
     ranks = f"{report['ranks']} with {report['backend']}"
     if report["ranks"] > 1:
@@ -36,19 +35,30 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         "solver",
         f"{solver['method']}, {_count(solver['iterations'], 'iteration')}, residual {solver['residual']:.1e}",
     )
+    if time := report.get("time"):
+        resumed = "" if time["resumed_at"] is None else f", resumed at {time['resumed_at']:g}"
+        yield (
+            "time",
+            f"{time['end']:g}, in {_count(time['steps'], 'step')} and {time['rejected']:,} rejected{resumed}",
+        )
+    if nonlinear := report.get("nonlinear"):
+        yield (
+            "nonlinear",
+            f"{_count(nonlinear['iterations'], 'iteration')}, residual {nonlinear['residuals'][-1]:.1e}",
+        )
     if "condition_number" in report:
         yield "condition", f"{report['condition_number']:.3e}"
     if report["errors"]:
         yield "errors", f"H1 {report['errors']['h1']:.3e}, L2 {report['errors']['l2']:.3e} (relative)"
     else:
         yield from _results(report)
-    if "estimate" in report:
+    if "tolerance" in report:
+        met = f"which {'meets' if report['converged'] else 'misses'} the tolerance {report['tolerance']:g}"
+        yield "estimate", f"{report['estimate']:.1e} (of the relative error in energy), {met}"
+    elif "estimate" in report:
         yield "estimate", f"{report['estimate']:.1e} (of the relative H1 error)"
-    probes = zip(report.get("probe_points", []), report.get("probes", []), strict=True)
-    yield from _listed(
-        "probe",
-        [f"{_point(at)}: {'outside the mesh' if u is None else _level(u, report)}" for at, u in probes],
-    )
+    probes = zip_longest(*(report.get(name, []) for name in ("probe_points", "probes", "probe_changes")))
+    yield from _listed("probe", [_probe(at, value, change, report) for at, value, change in probes])
     stages = ", ".join(f"{stage} {spent:.2f}" for stage, spent in seconds.items() if stage != "total")
     yield "seconds", f"{seconds['total']:.2f} ({stages})"
     yield "memory", f"{report['peak_memory_mb']:,.0f} MB" + " on the largest rank" * (report["ranks"] > 1)
@@ -73,14 +83,26 @@ def _results(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield from _listed("flux", [_flux(name, report) for name in report["fluxes"] if name not in insulated])
     if insulated:
         yield "no flux", listing([*map(_printable, insulated)])
+    if history := report.get("history"):
+        stored, supplied, out = (
+            _total(history[name][-1], report) for name in ("stored_heat", "heat_supplied", "heat_out")
+        )
+        yield "heat", f"{stored} stored since the start, of {supplied} supplied less {out} that left"
     if report["total_source"]:
         yield "source", f"{_total(report['total_source'], report)} in all"
+
+
+def _probe(point: list[float], value: float | None, change: float | None, report: dict[str, Any]) -> str:
+    return (
+        f"{_point(point)}: {'outside the mesh' if value is None else _level(value, report)}{_change(change)}"
+    )
 
 
 def _flux(name: str, report: dict[str, Any]) -> str:
     direction, surface = report["flux_directions"].get(name), report["boundaries"].get(name)
     text = f"{_printable(name)}: {_total(report['fluxes'][name], report)}"
     text += f" {_printable(direction)}" if direction else ""
+    text += _change(report.get("flux_changes", {}).get(name))
     return text + (f"; mean {_level(surface['mean'], report)}, area {surface['area']:.6g}" if surface else "")
 
 
@@ -123,3 +145,20 @@ def _count(number: int, noun: str) -> str:
 
 def _printable(name: str) -> str:
     return name if name.isprintable() else repr(name)
+
+
+def step_line(step: dict[str, Any]) -> str:
+    """One step of a solve to a tolerance."""
+    return (
+        f"{'step':<10} estimate {step['estimate']:.2e} with {step['dofs']:,} dofs: "
+        f"{_count(step['cells'], 'cell')}, {_degrees(step)}, level {step['level']}, {step['seconds']:.2f} s"
+    )
+
+
+def _degrees(report: dict[str, Any]) -> str:
+    lowest, highest = report["lowest_degree"], report["degree"]
+    return f"degree {highest}" if lowest == highest else f"degrees {lowest} to {highest}"
+
+
+def _change(change: float | None) -> str:
+    return "" if change is None else f" ({change:+.1e} in the last step)"

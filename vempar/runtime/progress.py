@@ -89,6 +89,16 @@ def shown_on(progress: Progress | None) -> Iterator[None]:
         _watching.reset(token)
 
 
+@contextmanager
+def shown_alone() -> Iterator[None]:
+    """Keep the last announcement, and drop those of the many small steps that it stands for."""
+    token = _watching.set(None)
+    try:
+        yield
+    finally:
+        _watching.reset(token)
+
+
 def announce(label: str, done: float | None = None, total: float | None = None) -> None:
     """Say what the work is doing, in case a line is showing it."""
     if progress := _watching.get():

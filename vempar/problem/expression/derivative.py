@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from vempar.problem.expression.graph import COORDINATES, ONE, ZERO, Node, apply, in_order, where
+from vempar.problem.expression.graph import COORDINATES, ONE, VARIABLES, ZERO, Node, apply, in_order, where
 
 # The derivative of f(a), from a and f.
 _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
@@ -36,8 +36,8 @@ _STEPS = ("sign", "floor", "ceil", *_COMPARISONS)
 
 
 def derivative(root: Node, axis: int) -> Node:
-    """The partial derivative, which holds away from the surfaces that ``switches`` lists."""
-    known = {COORDINATES[axis]: ONE}
+    """That in x, y, z or t, for axes 0 to 3. It holds away from the surfaces that ``switches`` lists."""
+    known = {(*COORDINATES, VARIABLES["t"])[axis]: ONE}
     for node in in_order([root]):
         slopes = [known[operand] for operand in node.operands]
         is_flat = node.operation in _STEPS or all(slope is ZERO for slope in slopes)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -59,7 +60,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Node:
-    """A constant, a coordinate, or one of OPERATIONS on other nodes. Equal nodes are the same object."""
+    """A constant, a coordinate, a variable, or one of OPERATIONS on nodes. Equal nodes are one object."""
 
     operation: str
     operands: tuple[Node, ...] = ()
@@ -114,6 +115,7 @@ def constant(value: float) -> Node:
 
 ZERO, ONE = constant(0), constant(1)
 COORDINATES = (_unique("x"), _unique("y"), _unique("z"))
+VARIABLES = {"t": _unique("t"), "u": _unique("u")}  # the time, and the solution itself
 
 
 def apply(operation: str, *operands: Node) -> Node:
@@ -145,6 +147,22 @@ def in_order(roots: Iterable[Node]) -> list[Node]:
         else:
             done[stack.pop()] = None
     return list(done)
+
+
+def variables_in(roots: Iterable[Node]) -> frozenset[str]:
+    """Which of x, y, z, t and u these depend on."""
+    return frozenset(node.operation for node in in_order(roots) if not node.operands and not node.is_constant)
+
+
+def substitute(root: Node, variable: str, value: Node) -> Node:
+    """The expression with a value for one of `VARIABLES`, and with all folded that has become constant."""
+    rebuilders: dict[str, Callable[..., Node]] = {"+": Node.__add__, "*": Node.__mul__, "where": where}
+    new = {VARIABLES[variable]: value}
+    for node in in_order([root]):
+        if node.operands:
+            rebuild = rebuilders.get(node.operation, partial(apply, node.operation))
+            new[node] = rebuild(*(new.get(operand, operand) for operand in node.operands))
+    return new.get(root, root)
 
 
 def _as_node(value: Node | float) -> Node:

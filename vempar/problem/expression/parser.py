@@ -12,6 +12,7 @@ from vempar.problem.expression.graph import (
     COORDINATES,
     FUNCTIONS,
     ONE,
+    VARIABLES,
     ZERO,
     Node,
     apply,
@@ -37,7 +38,9 @@ _SPELLINGS = {
     "\N{MINUS SIGN}": "-", "\N{GREEK SMALL LETTER PI}": "pi",
 }
 # fmt: on
-_VALUES = dict(zip("xyz", COORDINATES, strict=True)) | {"pi": constant(math.pi), "e": constant(math.e)}
+_VALUES = (
+    dict(zip("xyz", COORDINATES, strict=True)) | VARIABLES | {"pi": constant(math.pi), "e": constant(math.e)}
+)
 
 _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 8)
 _INFIX: dict[str, tuple[int, Callable[[Node, Node], Node]]] = {

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vempar.problem.expression.graph import COORDINATES, OPERATIONS, Node, in_order
+from vempar.problem.expression.graph import COORDINATES, OPERATIONS, VARIABLES, Node, in_order, variables_in
 from vempar.runtime.arrays import Floats
 from vempar.runtime.compiler import kernels_loaded
 from vempar.runtime.errors import InputError
@@ -27,7 +27,7 @@ class Program:
                 f"{key}: the expression is too large: with its derivatives it takes {len(nodes):,} "
                 f"operations, and the limit is {MAX_OPERATIONS:,}"
             )
-        self.roots = list(roots)
+        self.roots, self._key, self._variables = list(roots), key, variables_in(roots)
         self._constants = {node: np.float64(node.value) for node in nodes if node.is_constant}
         # Each step, with the values that are not needed after it.
         self._steps: dict[Node, list[Node]] = {node: [] for node in nodes if node.operands}
@@ -37,8 +37,9 @@ class Program:
                 self._steps[node].append(operand)
 
     def __call__(self, points: Floats) -> Floats:
-        """(3, ...) to (roots, ...). Undefined values come out as NaN or infinity, with no warning."""
-        flat = points.reshape(3, -1)
+        """From x, y, z and perhaps u (3 or 4, ...) to (roots, ...). What is undefined is NaN or infinite."""
+        check_variables(self._variables, points, self._key)
+        flat = points.reshape(len(points), -1)
         results = np.empty((len(self.roots), flat.shape[1]))
         with np.errstate(all="ignore"):
             for start in range(0, flat.shape[1], _CHUNK):
@@ -48,7 +49,9 @@ class Program:
         return results.reshape(len(self.roots), *points.shape[1:])
 
     def _run(self, points: Floats) -> dict[Node, Any]:
-        values: dict[Node, Any] = self._constants | dict(zip(COORDINATES, points, strict=True))
+        values: dict[Node, Any] = self._constants | dict(
+            zip((*COORDINATES, VARIABLES["u"]), points, strict=False)
+        )
         waves: dict[Node, Floats] = {}  # of an angle, since a gradient has the cosine of each sine
         for node, finished in self._steps.items():
             if node.operation in _WAVES and kernels_loaded():
@@ -62,6 +65,19 @@ class Program:
                 del values[operand]
                 waves.pop(operand, None)
         return values
+
+
+def check_variables(needed: frozenset[str], points: Floats, key: str) -> None:
+    """Refuse a variable that has no value among x, y, z and perhaps u (3 or 4, ...)."""
+    if "t" in needed:
+        raise InputError(
+            f"{key} depends on t, but has no time: that is for the data of a problem with [time]"
+        )
+    if "u" in needed and len(points) < 4:
+        raise InputError(
+            f"{key} cannot depend on u: only in `solve` may the diffusion, capacity, reaction, source, and "
+            "Robin and Neumann data"
+        )
 
 
 def _sine_and_cosine(angles: Floats) -> Floats:

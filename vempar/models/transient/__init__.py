@@ -1,0 +1,1 @@
+"""The model in time: m du/dt - div(K ∇u) + c u = f."""

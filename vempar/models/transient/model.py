@@ -1,0 +1,187 @@
+"""Follow a problem from its initial state to its end. All is collective."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from vempar.algebra.extended import Extended
+from vempar.algebra.loads import assemble_load
+from vempar.forms import cells
+from vempar.models.assessment import State
+from vempar.models.method import Method
+from vempar.models.nonlinear import extent, steady_model
+from vempar.models.transient.scheme import GAMMA
+from vempar.models.transient.series import Series
+from vempar.models.transient.stages import Instant, Stages
+from vempar.models.transient.stepper import Course, Stepper
+from vempar.parts.function import Function
+from vempar.parts.space import Space
+from vempar.problem import Problem, bind_to_space
+from vempar.problem.coefficients import bind_scalar
+from vempar.problem.derived import Combination, Sampled
+from vempar.problem.timing import Timing
+from vempar.problem.variables import at_time, depends_on, range_warnings
+from vempar.results.fluxes import surface_fluxes
+from vempar.results.probes import probe
+from vempar.results.surfaces import find_surfaces
+from vempar.runtime.arrays import Floats
+from vempar.runtime.errors import not_finite
+from vempar.runtime.progress import announce, shown_alone
+from vempar.runtime.stopwatch import stage
+from vempar.space.function import VirtualFunction
+from vempar.space.interpolation import interpolate
+from vempar.space.polynomial import PiecewisePolynomial
+
+_RECOVERIES = 8  # each takes at least half of what is amiss in every mode that outlives a step
+
+
+def evolve(
+    space: Space,
+    problem: Problem,
+    method: Method,
+    probes: Sequence[Sequence[float]] = (),
+    series: Series | None = None,
+    resume: bool = False,
+) -> State:
+    """The state at the end. Its numbers have the ``history``, and what the ``time`` steps took."""
+    timing = Timing.of(problem)
+    saved = series.restore(space, timing.end) if series and resume else None
+    with stage("assemble"):
+        stages = Stages(space, problem, method)
+    try:
+        if saved:
+            course, history, warnings = (
+                Course(**saved[1]["course"]),
+                History(stages, probes),
+                saved[1]["warnings"],
+            )
+            course.step, history.columns = timing.step or course.step, saved[1]["history"]
+            now = _recovered(stages, saved[0], course)
+        else:
+            u, warnings = _initial(space, problem, method)
+            course, history = Course.starting(timing, *extent(space, u)), History(stages, probes)
+            history.add(now := stages.at(0.0, u, 0 * u), course)
+        stepper, resumed = Stepper(stages, timing, now, course), course.t if saved else None
+        for stop in [0.0] * (not saved) + [stop for stop in timing.stops if stop > course.t]:
+            while course.t < stop:
+                announce(f"t = {course.t:.4g}, step {course.steps + 1}:", course.t, timing.end)
+                with shown_alone():
+                    stepper.advance(stop)
+                history.add(stepper.now, course)
+            # Data that have been switched off are rightly zero.
+            lines = stepper.now.system.unresolved_data() if stop and not warnings else []
+            warnings += [line for line in lines if not (depends_on(problem, "t") and "is zero" in line)]
+            if series and stop in timing.saves:
+                with stage("output"):
+                    record = {
+                        "course": asdict(course),
+                        "history": deepcopy(history.columns),
+                        "warnings": warnings,
+                    }
+                    series.save(stop, VirtualFunction(space, stepper.now.u), record)
+        taken = {"end": timing.end, "steps": course.steps, "rejected": course.rejected, "resumed_at": resumed}
+        taken |= {"solves": stages.solves, "matrices": stages.matrices}
+        warnings = [*warnings, *stepper.warnings(), *range_warnings(problem, course.low, course.high)]
+        state = _final(stages, stepper.now, {"time": taken, "history": history.columns}, warnings)
+    except BaseException as error:
+        stages.close(error)
+        raise
+    return state
+
+
+class History:
+    """The report's ``history``: for each time, the probes, the fluxes, and the heat since the start."""
+
+    def __init__(self, stages: Stages, probes: Sequence[Sequence[float]]) -> None:
+        self._points, self._surfaces = (
+            np.reshape(probes, (-1, 3)),
+            find_surfaces(stages.space, stages.bound(0.0)[0]),
+        )
+        self.columns: dict[str, Any] = {
+            "times": [],
+            "probe_points": self._points.tolist(),
+            "probes": [],
+            "fluxes": {},
+        }
+
+    def add(self, now: Instant, course: Course) -> None:
+        with stage("errors"):
+            if not np.isfinite(course.heat).all():
+                raise not_finite("solution")
+            u, residual = (
+                VirtualFunction(now.system.space, now.u),
+                now.system.residual(Extended(now.u), (now.M, Extended(now.k)))[0],
+            )
+            for name, flux in surface_fluxes(u, now.system.problem, residual, self._surfaces).items():
+                self.columns["fluxes"].setdefault(name, []).append(flux)
+            self.columns["times"].append(course.t)
+            self.columns["probes"].append(
+                [None if np.isnan(each) else each for each in probe(u, self._points).values.tolist()]
+            )
+            for name, heat in zip(("stored_heat", "heat_supplied", "heat_out"), course.heat, strict=True):
+                self.columns.setdefault(name, []).append(heat)
+
+
+def _initial(space: Space, problem: Problem, method: Method) -> tuple[Floats, list[str]]:
+    """The dofs (size,), and any warnings."""
+    assert problem.time is not None
+    initial = problem.time.initial
+    if not (isinstance(initial, str) and initial.strip() == "steady"):
+        if initial is not None:
+            given = bind_scalar(at_time(initial, 0.0), "time.initial", space.mesh)
+            return interpolate(space, given.at) if given else np.zeros(space.dofs.size), []
+        exact = bind_to_space(at_time(problem, 0.0), space).exact
+        assert exact is not None
+        return interpolate(space, lambda cells, points: exact.value(space.mesh.positions(cells, points))), []
+    bound = bind_to_space(at_time(problem, 0.0), space)
+    state = steady_model(bound)(space, bound, method.weigh, method.settings).solve(bound)
+    state.solver.close()
+    return state.u.dofs, state.warnings
+
+
+def _recovered(stages: Stages, saved: PiecewisePolynomial, course: Course) -> Instant:
+    """An instant with these L2 projections, which are all that the next step sees of u.
+
+    Their interpolant is near. The rest is made up by the matrix of a short step, in all but the fastest modes.
+    """
+    space = stages.space
+    u = interpolate(space, saved.values)
+    now = stages.at(course.t, u, 0 * u)
+    u = np.where(stages.held, now.system.values, u)
+    density = Combination(np.multiply, [now.capacity, Sampled(saved.values)])
+    heat = assemble_load(
+        space,
+        lambda: (
+            (each.dofs, cells.source(each, density, space.rules.data(each.degree))) for each in space.batches
+        ),
+    )
+    weight, dot, ones = GAMMA * course.step / 10, space.dofs.dot, now.M.action(Extended(space.one))[0]
+    for _ in range(_RECOVERIES):
+        u = u + stages.relax(now, heat - now.M.action(Extended(u))[0], weight)
+    even = stages.relax(now, ones, weight)  # by which the total heat becomes that saved, to the last digit
+    if room := dot(ones, even):
+        u += (dot(space.one, heat) - dot(ones, u)) / room * even
+    return stages.at(course.t, u, 0 * u)
+
+
+def _final(stages: Stages, now: Instant, numbers: dict[str, Any], warnings: list[str]) -> State:
+    now, space = stages.frozen(now), stages.space
+    u, problem = Function(space, now.u), now.system.problem
+    numbers = now.system.describe(u, Extended(now.u), (now.M, Extended(now.k))) | numbers
+    # To the estimate of the error in space, what is being stored is one more sink.
+    rate = Sampled(VirtualFunction(space, now.k).projections.l2.values)
+    source = Combination(lambda m, k, f=0.0: f - m * k, [now.capacity, rate, *filter(None, [problem.source])])
+    assert stages.solver is not None and stages.found is not None
+    return State(
+        u,
+        replace(problem, source=source),
+        stages.solver,
+        stages.found,
+        numbers,
+        warnings + stages.found.warnings,
+    )

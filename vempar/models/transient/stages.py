@@ -1,0 +1,209 @@
+"""The equations M k + A u = b of one instant, where k is du/dt, and the solve of one implicit stage."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from vempar.algebra.extended import Extended
+from vempar.algebra.fixed_point import Iteration, largest
+from vempar.algebra.operator import Operator
+from vempar.algebra.solver import ConstrainedSolver, Equilibrium
+from vempar.algebra.ties import constrained_solver
+from vempar.forms.coefficient import Coefficient
+from vempar.models import terms
+from vempar.models.method import Method
+from vempar.models.nonlinear import system_near
+from vempar.models.system import Matrices, System
+from vempar.problem import Problem
+from vempar.problem.binding import BoundProblem, bind_capacity, bind_in_time
+from vempar.problem.linearization import at_state, has_u, is_nonlinear
+from vempar.problem.variables import at_time, depends_on
+from vempar.runtime.arrays import Floats
+from vempar.space.cell_batch import Quadrature
+from vempar.space.function import VirtualFunction
+from vempar.space.space import VirtualSpace
+
+# Of what a stage's prediction misses, and of u's range. Both leave the balance of heat right to nine digits.
+_LINEAR_TOLERANCE, _NONLINEAR_TOLERANCE = 1e-9, 1e-9
+_LEAST_RANGE = 1e-3  # of u's size, whose rounding the iteration cannot get below
+_MOST_ITERATIONS = 25  # of a stage: a shorter step is then the better way
+_SLOW = 0.2  # if a correction is more than this share of the last, a new matrix is worth its price
+_LEVELS = 32  # at which m(u) is sampled between the two ends of a step
+
+
+@dataclass(frozen=True, eq=False)
+class Instant:
+    """A state u and its rate k, each (size,), with the terms of the equation at its time."""
+
+    t: float
+    u: Floats
+    k: Floats
+    system: System
+    capacity: Coefficient
+    M: Operator
+
+    @cached_property
+    def forces(self) -> list[Floats]:
+        """(size,) each: M k, and the products with u of the cells' matrices and of the faces'. Collective."""
+        matrices = self.system.matrices
+        pairs = (self.M, self.k), (matrices.stiffness, self.u), (matrices.exchange, self.u)
+        return [operator.action(Extended(vector))[0] for operator, vector in pairs]
+
+    @property
+    def defect(self) -> Floats:
+        """(size,) b - A u - M k. Collective."""
+        return self.system.load - sum(self.forces)
+
+
+class Moved(NamedTuple):
+    """The heat that a change of u stores, the same without its signs, and the whole capacity."""
+
+    net: float
+    gross: float
+    capacity: float
+
+
+class Stages:
+    """Solves the stages of a problem, and keeps all that does not change between them. All is collective.
+
+    Attributes:
+        iterates: whether A or M changes, with u or with t.
+        held: (size,) the dofs with Dirichlet data.
+        solver: of A + M / weight, where the weight is gamma dt. It is kept while it converges fast.
+        found: its last result, with the iterations of all.
+        solves, matrices: how many there have been.
+    """
+
+    def __init__(self, space: VirtualSpace, problem: Problem, method: Method) -> None:
+        self.space, self._problem, self._method = space, problem, method
+        transfers = [
+            getattr(each, name, 0)
+            for each in problem.boundary.values()
+            for name in ("coefficient", "conductance")
+        ]
+        self._data_change, self._capacity_changes = (
+            depends_on(problem, "t"),
+            depends_on(problem.capacity, "t"),
+        )
+        self._cells_change = depends_on([problem.diffusion, problem.reaction], "t")
+        self._matrix_changes = self._cells_change or depends_on(transfers, "t")
+        bound, capacity = bind_in_time(problem, 0.0, space), bind_capacity(at_time(problem, 0.0), space.mesh)
+        self._bound, self._nonlinear = (0.0, bound, capacity), is_nonlinear(bound)
+        self.iterates = self._nonlinear or self._matrix_changes or self._capacity_changes or has_u(capacity)
+        self._constraints = constraints = terms.constraints(space, bound)
+        self.held = constraints.fixed & (constraints.ties < 0 if constraints.tie_count else True)
+        self._last: Instant | None = None
+        self.solver: ConstrainedSolver | None = None
+        self.found: Equilibrium | None = None
+        self._weight, self.solves, self.matrices = 0.0, 0, 0
+
+    def bound(self, t: float) -> tuple[BoundProblem, Coefficient]:
+        """The problem and its capacity at this time."""
+        if self._data_change and t != self._bound[0]:
+            capacity = self._bound[2]
+            if self._capacity_changes:
+                capacity = bind_capacity(at_time(self._problem, t), self.space.mesh)
+            self._bound = t, bind_in_time(self._problem, t, self.space), capacity
+        return self._bound[1:]
+
+    def at(self, t: float, u: Floats, k: Floats, cells_too: bool = True) -> Instant:
+        """The terms for this state. See `linearized` for ``cells_too``."""
+        space, last, weigh = self.space, self._last, self._method.weigh
+        problem, capacity = self.bound(t)
+        stiffness = last.system.matrices.stiffness if last and not self._cells_change else None
+        if self._nonlinear:
+            system = system_near(space, problem, weigh, u, stiffness, cells_too)
+        elif last and last.system.problem is problem:
+            system = last.system
+        elif last and not self._matrix_changes:
+            system = System(problem, last.system.matrices)
+        else:
+            system = System(problem, Matrices.of(space, problem, weigh, stiffness))
+        if has_u(capacity):
+            capacity = at_state(capacity, VirtualFunction(space, u).projections.l2.values)
+        M = last.M if last and last.capacity is capacity else terms.mass(space, capacity)
+        self._last = Instant(t, u, k, system, capacity, M)
+        return self._last
+
+    def frozen(self, instant: Instant) -> Instant:
+        """The last instant with c and f as they are, and not as their tangents."""
+        return self.at(self._bound[0], instant.u, instant.k, cells_too=False)
+
+    def solve(self, t: float, base: Floats, weight: float, guess: Floats, size: float) -> Instant:
+        """The instant at which u = base + weight k, from a guess (size,) of k. u varies by about ``size``."""
+
+        def correction(u: Floats, anew: bool) -> Floats:
+            if anew:
+                self.close()
+            instant = self._last if anew and self._last else self.at(t, u, (u - base) / weight)
+            return self._solve(instant, weight, instant.defect, instant.system.values - u)
+
+        def measure(u: Floats) -> float:
+            return max(size, largest(self.space, u - base), _LEAST_RANGE * largest(self.space, u))
+
+        u = base + weight * guess
+        if self.iterates:
+            iteration = Iteration(
+                self.space, correction, measure, _NONLINEAR_TOLERANCE, _MOST_ITERATIONS, _SLOW
+            )
+            u, step, _ = iteration.run(u)
+        else:
+            step = correction(u, anew=False)
+        assert self._last is not None
+        return replace(self._last, u=u + step, k=((u - base) + step) / weight)
+
+    def relax(self, instant: Instant, heat: Floats, weight: float) -> Floats:
+        """(size,) what is left after a time ``weight`` of a disturbance, from its product with M."""
+        return self._solve(instant, weight, heat / weight, 0 * heat)
+
+    def flows(self, instant: Instant) -> Floats:
+        """(3,) the heat that is being stored, that supplied less that absorbed, and that which is leaving."""
+        system, (storing, inside, outside) = instant.system, instant.forces
+        sources = system.spread + system.at_points
+        leaving = outside - (system.load - sources) + instant.defect * self.held
+        return self.space.comm.sum(
+            np.array([storing, sources - inside, leaving]) @ (self.space.one * self.space.dofs.owned)
+        )
+
+    def heat_between(self, before: Instant, after: Instant) -> Moved | None:
+        """By integrating m from one u to the other at each point, if it depends on u."""
+        space, capacity, totals = self.space, self._bound[2], np.zeros(3)
+        if not has_u(capacity):
+            return None
+        ends = [VirtualFunction(space, each.u).projections.l2 for each in (before, after)]
+        with space.working_alone():
+            for batch in space.batches:
+                rule = Quadrature(batch, space.rules.data(batch.degree))
+                first, last = (each.values(batch.cells, rule.points) for each in ends)
+                levels = (first + (last - first) * (level + 0.5) / _LEVELS for level in range(_LEVELS))
+                states = (at_state(capacity, lambda *_, u=u: u) for u in levels)  # type: ignore[misc]
+                m = (
+                    sum(each.at(batch.cells, rule.points) for each in states)
+                    * rule.weights
+                    * rule.metric.volume
+                    / _LEVELS
+                )
+                totals += np.sum(m * (last - first)), np.sum(m * np.abs(last - first)), np.sum(m)
+        return Moved(*space.comm.sum(totals))
+
+    def close(self, error: BaseException | None = None) -> None:
+        solver, self.solver = self.solver, None
+        if solver:
+            solver.close_after(error)
+
+    def _solve(self, instant: Instant, weight: float, load: Floats, values: Floats) -> Floats:
+        if self.solver is None or weight != self._weight:
+            self.close()
+            matrix = instant.system.matrices.A + instant.M / weight
+            self.solver = constrained_solver(matrix, self._constraints, self._method.settings)
+            self._weight, self.matrices = weight, self.matrices + 1
+        found = self.solver.solve(load, values, _LINEAR_TOLERANCE)
+        self.found = replace(
+            found, iterations=found.iterations + (self.found.iterations if self.found else 0)
+        )
+        self.solves += 1
+        return found.u.high
