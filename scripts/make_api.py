@@ -24,15 +24,21 @@ docstrings.
 SURFACE = {
     "Solving": {
         "solve": "",
-        "Model": "() space problem solve close",
+        "Model": "() space problem solve adapt evolve close",
         "Solution": "function report cell_errors cell_estimates errors fluxes integral mean energy mesh "
-        "point_values probe estimate write plot to_pyvista",
+        "point_values probe estimate write plot plot_history to_pyvista",
     },
     "Problems": {
-        "Problem": "() diffusion reaction source boundary exact",
+        "Problem": "() diffusion reaction source boundary exact sources scale glue periodic capacity time",
         "Dirichlet": "()",
         "Neumann": "()",
         "Robin": "()",
+        "Radiation": "()",
+        "Inflow": "()",
+        "Floating": "()",
+        "Contact": "()",
+        "Source": "()",
+        "Time": "()",
         "ExactSolution": "()",
     },
     "Meshes": {
@@ -40,7 +46,7 @@ SURFACE = {
         "mesh_from_arrays": "",
         "mesh_from_meshio": "",
         "Mesh": "points faces cells point_ids cell_ids boundaries regions cell_data repairs warnings "
-        "source_cells",
+        "source_cells source_ids",
     },
     "The parts": {
         "Space": "() mesh size owned cell_degrees stiffness mass load operator vector boundary_dofs "

@@ -12,6 +12,8 @@ from support import ROOT, needs_petsc, run_vempar
 
 import vempar
 from vempar.cli import main
+from vempar.formats.source import is_generated
+from vempar.problem.file import read_problem_file
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 pytestmark = pytest.mark.filterwarnings("error::vempar.VemparWarning")
@@ -53,9 +55,14 @@ def test_the_readmes_report():
 @pytest.mark.parametrize("text", blocks("toml"))
 def test_a_problem_file(text, tmp_path):
     (tmp_path / "part.toml").write_text(text)
+    file = read_problem_file(tmp_path / "part.toml")
+    if file.mesh is None or not is_generated(file.mesh) or not file.problem.boundary:
+        return  # a fragment, or a file for another command, of which the syntax has been checked
     report = vempar.solve(tmp_path / "part.toml").report
-    assert report["fluxes"]["heater"] == pytest.approx(-5)
-    assert 20 < report["probes"][0] < 100
+    if "heater" in text:
+        assert report["fluxes"]["heater"] == pytest.approx(-5)
+        assert 20 < report["probes"][0] < 100
+    assert report["minimum"] < report["mean"] < report["maximum"]
 
 
 @pytest.mark.parametrize("text", blocks("json"))
@@ -70,7 +77,7 @@ def test_every_key_of_the_report_is_described(capsys):
     assert main(["solve", "cube:2", "--condition-number", "--json"]) == 0
     for key, value in json.loads(capsys.readouterr().out).items():
         assert re.search(f"`{key}[`.]", reference), key
-        if isinstance(value, dict) and key != "fluxes":
+        if isinstance(value, dict) and key not in ("fluxes", "boundaries"):
             assert [name for name in value if f".{name}`" not in reference] == []
 
 

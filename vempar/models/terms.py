@@ -66,10 +66,9 @@ def contacts(space: VirtualSpace, problem: BoundProblem) -> Operator:
 
 
 def source_rule(space: VirtualSpace, problem: BoundProblem) -> Rule:
-    """The patch test needs the source integrated by the same rule as a reaction or a varying K."""
-    return (
-        space.rules.source if problem.reaction is None and not problem.diffusion.varies else space.rules.data
-    )
+    """The patch test needs the source integrated by the same rule as a mass term or a varying K."""
+    is_poisson = problem.reaction is None and not problem.has_mass and not problem.diffusion.varies
+    return space.rules.source if is_poisson else space.rules.data
 
 
 def source(space: VirtualSpace, problem: BoundProblem) -> Floats:

@@ -34,6 +34,7 @@ class BoundProblem:
             and the problem's conditions but for contacts. These may overlap.
         surfaces: name to the faces of the contacts, and of the mesh's other surfaces inside it.
         point_sources: None if there are none on any rank.
+        has_mass: whether a term like a reaction will be added: that of the capacity, or a tangent.
     """
 
     diffusion: Coefficient
@@ -44,6 +45,7 @@ class BoundProblem:
     surfaces: dict[str, Ints]
     exact: Exact | None
     point_sources: PointSources | None = None
+    has_mass: bool = False
 
 
 def bind_to_space(problem: Problem, space: VirtualSpace) -> BoundProblem:
@@ -83,7 +85,7 @@ def bind_capacity(problem: Problem, mesh: Mesh) -> Coefficient:
 
 def bind_in_time(problem: Problem, t: float, space: VirtualSpace) -> BoundProblem:
     """At this time. A source that is made from an exact solution has its m du/dt too. Collective."""
-    bound = bind_to_space(now := at_time(problem, t), space)
+    bound = replace(bind_to_space(now := at_time(problem, t), space), has_mass=True)
     if bound.exact is None or problem.source is not None or not depends_on(problem.exact, "t"):
         return bound
     rate = bind_scalar(

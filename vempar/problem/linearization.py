@@ -65,8 +65,7 @@ def linearized(problem: BoundProblem, u: Values, size: float, cells_too: bool = 
         return u(cells, points) + step
 
     c, f = at_state(problem.reaction, u), at_state(problem.source, u)
-    if has_u(c) or has_u(f):
-        c = c or _ZERO  # so that the source gets the same rule with its tangent and without
+    problem = replace(problem, has_mass=problem.has_mass or has_u(f))
     if cells_too and (has_u(c) or has_u(f)):
         c2, f2 = (at_state(each, raised, checked=False) for each in (c, f))
         values = [Sampled(u), *(each or _ZERO for each in (c, f, c2, f2))]

@@ -147,7 +147,7 @@ def _initial(space: Space, problem: Problem, method: Method) -> tuple[Floats, li
 def _recovered(stages: Stages, saved: PiecewisePolynomial, course: Course) -> Instant:
     """An instant with these L2 projections, which are all that the next step sees of u.
 
-    Their interpolant is near. The rest is made up by the matrix of a short step, in all but the fastest modes.
+    Their interpolant is near. The rest is made up by solves of a short step, in all but the fastest modes.
     """
     space = stages.space
     u = interpolate(space, saved.values)
