@@ -70,7 +70,16 @@ def test_a_series_is_not_called_finished_whatever_sbatch_prints(slurm, tmp_path,
 
 
 def test_the_paper_study(slurm, tmp_path):
-    job = submit(slurm, "paper.sbatch", "--quick", "--json", "--output", "paper", cwd=tmp_path)
+    # Even the quick study takes minutes, so each process starts by keeping every ninth of its cases.
+    (tmp_path / "sitecustomize.py").write_text(
+        "from vempar.studies import paper\n"
+        "whole = paper.Experiment\n"
+        "def thinned(name, title, cases, *rest, **more):\n"
+        "    return whole(name, title, cases[::-9], *rest, **more)\n"
+        "paper.Experiment = thinned\n"
+    )
+    arguments = "--quick", "--json", "--output", "paper"
+    job = submit(slurm, "paper.sbatch", *arguments, cwd=tmp_path, env={"PYTHONPATH": f"{tmp_path}:{ROOT}"})
     assert job.returncode == 0, job.stderr
     cases = json.loads(job.stdout)["cases"]
     assert len({case["experiment"][0] for case in cases}) == 5

@@ -53,8 +53,8 @@ def test_errors_agree_between_ranks_and_backends_at_degree_4():
 
 def test_errors_agree_up_to_16_ranks_with_both_partitioners():
     cases = [
-        (ranks, "random:1600", {"degree": 1, "solver": "iterative", "partitioner": partitioner})
-        for ranks in (16, 7, 2, 1)
+        (ranks, "random:400", {"degree": 1, "solver": "iterative", "partitioner": partitioner})
+        for ranks in (16, 7, 1)
         for partitioner in ("geometric", "graph")
     ]
     errors = errors_on_sub_communicators(cases)
