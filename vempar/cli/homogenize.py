@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=str.lower,
         choices=("periodic", "plates", "linear"),
         default="periodic",
-        help="periodic sides (the default); two held plates with the rest insulated; or a linear field all round",
+        help="periodic sides (the default), two plates with the rest insulated, or a linear field all round",
     )
     add(
         "--tolerance",

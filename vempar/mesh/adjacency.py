@@ -26,15 +26,15 @@ class Adjacency:
 
     def __init__(self, mesh: Mesh, images: bool = True) -> None:
         self._mesh, self.sides = mesh, face_sides(mesh)
-        self._open = np.flatnonzero((self.sides < 0).any(axis=1))
-        keys = face_keys(mesh, images)[self._open]
+        self._open = np.flatnonzero(np.minimum(*self.sides.T) < 0)
+        keys = face_keys(mesh, images, self._open)
         self._sharing = Sharing(mesh.comm, keys, images and len(mesh.periods) > 0)
         self.on_boundary = np.zeros(len(mesh.faces), bool)
         self.on_boundary[self._open] = self._sharing.sum(np.ones(len(keys), np.int8)) == 1
 
     def beside(self, labels: Ints) -> Ints:
         """(faces, 2) the labels (cells,), from 0, of the cells behind and before each face, or -1."""
-        found: NDArray[Any] = np.append(labels, -1)[self.sides]
+        found: NDArray[Any] = np.append(labels, np.int8(-1))[self.sides]
         found[self._open] = self._sharing.max(found[self._open])
         return found
 
@@ -70,7 +70,7 @@ class Adjacency:
         A link (n, 2 + k) is the piece behind a face, the one before it, and the whole steps between the
         ``places`` (open faces, k) at which the two have that face.
         """
-        comm, inner = self._mesh.comm, (self.sides[:, 0] >= 0) & (self.sides[:, 1] >= 0)
+        comm, inner = self._mesh.comm, np.minimum(*self.sides.T) >= 0
         count, pieces = components(self.sides[inner], len(self._mesh.cells))
         pieces, cells = pieces + comm.exscan(count), self.sides[self._open]
         pairs = self._sharing.max(np.append(pieces, -1)[cells])

@@ -48,7 +48,7 @@ class Fans:
         names = np.append(comm.exscan(count) + np.arange(count), NO_FAN)
         rows = np.where(here, np.append(groups, count)[nodes], count)
         open_ = np.flatnonzero(~here.all(axis=1) & ~topology.on_boundary[faces])
-        keys = np.column_stack([face_keys(mesh)[faces[open_]], places[open_]])
+        keys = np.column_stack([face_keys(mesh, faces=faces[open_]), places[open_]])
         sharing, joined = Sharing(comm, keys, len(mesh.periods) > 0), ~cut[faces[open_]]
         while True:
             across, before = sharing.min(names[rows[open_]]), names.copy()

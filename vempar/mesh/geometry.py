@@ -111,8 +111,19 @@ def cone_volumes(mesh: Mesh, measures: FaceMeasures) -> Floats:
 
 
 def cell_volumes(mesh: Mesh) -> Floats:
-    """(cells,)."""
-    return mesh.cells.sum(cone_volumes(mesh, measure_faces(mesh.points, mesh.faces)))
+    """(cells,) the sums of `cone_volumes`, in a third of the time and memory that all measures take."""
+    coordinates, cells = np.ascontiguousarray(mesh.points.T), mesh.cells
+    means, area_vectors = np.empty((2, 3, len(mesh.faces)))
+    for rows, loops in equal_loops(mesh.faces):
+        corners = coordinates.take(loops, axis=1)
+        spokes = corners[:, 1:] - corners[:, :1]
+        means[:, rows] = corners[:, 0] + spokes.sum(axis=1) / len(loops)
+        area_vectors[:, rows] = cross(spokes[:, :-1], spokes[:, 1:]).sum(axis=1) / 2
+    volumes = np.zeros(len(cells))
+    for rows, sides in equal_loops(cells.with_values(np.arange(len(cells.values)))):
+        axes, areas = (each.take(cells.values[sides], axis=1) for each in (means, area_vectors))
+        volumes[rows] = (mesh.signs[sides] * dot(axes - axes[:, :1], areas)).sum(axis=0) / 3
+    return volumes
 
 
 def cell_centroids(mesh: Mesh) -> Floats:

@@ -105,7 +105,7 @@ def outer_faces(mesh: Mesh) -> Ints:
 
 def _without_repeated_faces(mesh: Mesh) -> Mesh:
     outer = outer_faces(mesh)
-    first, groups = group_rows(face_keys(mesh, images=False)[outer])
+    first, groups = group_rows(face_keys(mesh, False, outer))
     originals = np.arange(len(mesh.faces))
     originals[outer] = outer[first[groups]]
     kept = _distinct(originals, len(mesh.faces))

@@ -25,23 +25,10 @@ def separate(mesh: Mesh, contacts: Ints, *, pinches: bool = False, edges: bool =
         pinches: look for fans on the boundary too.
         edges: false if edges will have no dofs, and so cannot conduct.
     """
-    topology, cut = Topology(mesh), np.zeros(len(mesh.faces), bool)
-    cut[contacts] = True
-    cut = topology.face_sharing.max(cut) & ~topology.on_boundary
-    suspects = np.repeat(cut | (topology.on_boundary & pinches), mesh.faces.counts)
-    firsts = np.flatnonzero(cut)
+    firsts, point_fans, edge_fans = _find_fans(mesh, contacts, pinches, edges)
     seconds = mesh.faces.positions(firsts)
-
-    def fans_at_corners(entities: Ints, sharing: Sharing) -> Ints:
-        numbers = _fan_numbers(mesh, topology, cut, entities, suspects, sharing)
-        return np.append(numbers[:, 0], numbers[seconds.values, 1])
-
-    point_fans = fans_at_corners(mesh.faces.values, topology.point_sharing)
-    edge_fans = (
-        fans_at_corners(topology.face_edges.values, topology.edge_sharing) if edges else point_fans[:0]
-    )
     most = mesh.comm.max(int(point_fans.max(initial=0))) + 1
-    if most == 1 and not mesh.comm.any(cut.any() or edge_fans.any()):
+    if most == 1 and not mesh.comm.any(len(firsts) or edge_fans.any()):
         return mesh
 
     copies = np.append(mesh.faces.values, mesh.faces.values[seconds.values]) * most + point_fans
@@ -53,16 +40,37 @@ def separate(mesh: Mesh, contacts: Ints, *, pinches: bool = False, edges: bool =
 
     before = np.arange(len(mesh.faces))
     before[firsts] = len(mesh.faces) + np.arange(len(firsts))
+    faces, cells = mesh.faces.with_values(places[copies]), mesh.cells
+    if len(firsts):  # otherwise the two meshes share these tables
+        faces = Ragged.from_counts(np.append(mesh.faces.counts, seconds.counts), faces.values)
+        cells = cells.with_values(np.where(mesh.signs < 0, before[cells.values], cells.values))
     return replace(
         mesh,
         points=mesh.points[originals[order]],
         point_ids=ids[order],
-        faces=Ragged.from_counts(np.append(mesh.faces.counts, seconds.counts), places[copies]),
-        cells=mesh.cells.with_values(np.where(mesh.signs < 0, before[mesh.cells.values], mesh.cells.values)),
-        boundaries={name: np.union1d(faces, before[faces]) for name, faces in mesh.boundaries.items()},
+        faces=faces,
+        cells=cells,
+        boundaries={name: np.union1d(named, before[named]) for name, named in mesh.boundaries.items()},
         twins=np.column_stack([firsts, before[firsts]]),
         edge_fans=edge_fans if edges else None,
     )
+
+
+def _find_fans(mesh: Mesh, contacts: Ints, pinches: bool, edges: bool) -> tuple[Ints, Ints, Ints]:
+    """The faces to cut, and the fans of the point and of the edge at each corner, with the copies' last."""
+    topology, cut = Topology(mesh), np.zeros(len(mesh.faces), bool)
+    cut[contacts] = True
+    cut = topology.face_sharing.max(cut) & ~topology.on_boundary
+    suspects = np.repeat(cut | (topology.on_boundary & pinches), mesh.faces.counts)
+    firsts = np.flatnonzero(cut)
+
+    def at_corners(entities: Ints, sharing: Sharing) -> Ints:
+        numbers = _fan_numbers(mesh, topology, cut, entities, suspects, sharing)
+        return np.append(numbers[:, 0], numbers[mesh.faces.positions(firsts).values, 1])
+
+    point_fans = at_corners(mesh.faces.values, topology.point_sharing)
+    edge_fans = at_corners(topology.face_edges.values, topology.edge_sharing) if edges else point_fans[:0]
+    return firsts, point_fans, edge_fans
 
 
 def _fan_numbers(

@@ -14,6 +14,8 @@ from vempar.partition import Sharing
 from vempar.partition.keys import scramble
 from vempar.runtime.arrays import Ints, Ragged
 
+_FACES_PER_BATCH = 16_384  # keeps the temporary arrays in the cache
+
 
 def canonical_loops(faces: Ragged) -> tuple[Ragged, Ints]:
     """Start each loop at its lowest point, towards the lower neighbour. Also -1 where that reverses it."""
@@ -29,20 +31,23 @@ def canonical_loops(faces: Ragged) -> tuple[Ragged, Ints]:
     return faces.with_values(faces.values[positions]), flips
 
 
-def face_keys(mesh: Mesh, images: bool = True) -> Ints:
+def face_keys(mesh: Mesh, images: bool = True, faces: Ints | None = None) -> Ints:
     """(faces, 2) names on which all ranks agree: the lowest global point id, and a hash of all.
 
-    With ``images``, those of a periodic mesh have the same name.
+    With ``images``, those of a periodic mesh have the same name. With ``faces`` (n,), only theirs (n, 2).
     """
-    firsts = mesh.faces.values[mesh.faces.offsets[:-1]]
-    if images and len(mesh.periods):
-        shifts = shift_codes(mesh, firsts)
-        ids = mesh.point_ids[mesh.faces.values] - np.repeat(shifts, mesh.faces.counts)
-        lowest, hashes = mesh.point_ids[firsts] - shifts, mesh.faces.sum(scramble(ids))
-    else:
-        lowest, hashes = mesh.point_ids[firsts], mesh.faces.sum(scramble(mesh.point_ids)[mesh.faces.values])
-    hashes[mesh.twins[:, 1]] += np.uint64(1)  # a contact of one face has all its points in common
-    return np.column_stack([lowest, hashes.view(np.int64)])
+    faces = np.arange(len(mesh.faces)) if faces is None else faces
+    keys = np.empty((len(faces), 2), np.int64)
+    for start in range(0, len(faces), _FACES_PER_BATCH):
+        loops = mesh.faces.take(faces[start : start + _FACES_PER_BATCH])
+        ids, firsts = mesh.point_ids[loops.values], loops.offsets[:-1]
+        if images and len(mesh.periods):
+            ids = ids - np.repeat(shift_codes(mesh, loops.values[firsts]), loops.counts)
+        hashes = np.add.reduceat(scramble(ids), firsts).view(np.int64)
+        keys[start : start + _FACES_PER_BATCH] = np.column_stack([ids[firsts], hashes])
+    if len(mesh.twins):  # a contact of one face has all its points in common
+        keys[:, 1] += np.isin(faces, mesh.twins[:, 1])
+    return keys
 
 
 def face_sides(mesh: Mesh) -> Ints:

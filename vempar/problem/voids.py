@@ -51,7 +51,7 @@ def without_voids(mesh: Mesh, voids: Bools) -> tuple[Mesh, LeftOut]:
         return mesh, LeftOut()
     if not mesh.comm.any(not voids.all()):
         raise InputError("equation.diffusion must be positive somewhere, but is 0 in every cell")
-    walls = np.flatnonzero(Adjacency(mesh).beside(voids.astype(np.int8)).max(axis=1) == 1)
+    walls = np.flatnonzero(np.maximum(*Adjacency(mesh).beside(voids.astype(np.int8)).T) == 1)
     walls = np.union1d(walls, mesh.boundaries.get(VOID, walls[:0]))
     mesh = _keep(replace(mesh, boundaries=mesh.boundaries | {VOID: walls}), ~voids)
     return noted(mesh, f"left out {counted(count, 'cell')} with K = 0"), LeftOut(count)

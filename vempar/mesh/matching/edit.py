@@ -8,13 +8,13 @@ import numpy as np
 
 from vempar.mesh.geometry import measure_faces
 from vempar.mesh.images import IMAGES, new_point_ids
-from vempar.mesh.matching.surface import faces_at, keys_of, turned
+from vempar.mesh.matching.surface import faces_at, turned
 from vempar.mesh.matching.wireframe import without_repeats
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.edit import group_rows, replace_faces
 from vempar.mesh.repair.precision import noise
 from vempar.mesh.repair.warped import split_warped_faces
-from vempar.mesh.topology import canonical_loops
+from vempar.mesh.topology import canonical_loops, face_keys
 from vempar.partition import Sharing, keys
 from vempar.runtime.arrays import Floats, Ints, Ragged
 
@@ -77,7 +77,7 @@ def apply_edit(mesh: Mesh, edit: Edit, names: dict[str, Ints] | None = None) -> 
     mesh = replace(mesh, points=points, point_ids=point_ids, faces=faces, periods=edit.periods)
     mesh, new = _splice(mesh, touched, loops, parents, (turns * flips).astype(np.int8))
 
-    own_keys, boundaries = keys_of(mesh, new), dict(mesh.boundaries)
+    own_keys, boundaries = face_keys(mesh, faces=new), dict(mesh.boundaries)
     for name, named in (names or {}).items():
         found = new[find_rows(named, own_keys) >= 0]
         boundaries[name] = np.union1d(boundaries.get(name, found), found)

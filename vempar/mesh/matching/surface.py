@@ -99,18 +99,11 @@ def faces_at(mesh: Mesh, points: Bools) -> Bools:
     return np.logical_or.reduceat(points[mesh.faces.values], mesh.faces.offsets[:-1])
 
 
-def keys_of(mesh: Mesh, faces: Ints) -> Ints:
-    """`face_keys` (n, 2) of some faces (n,), at a cost that goes with their number."""
-    loops = mesh.faces.take(faces)
-    corners = loops.with_values(np.arange(len(loops.values)))
-    return face_keys(replace(mesh, faces=corners, point_ids=mesh.point_ids[loops.values]))
-
-
 def outer_sides_near(mesh: Mesh, near: Bools | None) -> Ints:
     """Positions in ``cells.values`` of the outer faces, or of those with a point that is near. Collective."""
     single = face_uses(mesh) == 1
     if near is not None:
         single &= faces_at(mesh, near)
     sides = np.flatnonzero(single[mesh.cells.values])
-    holders = Sharing(mesh.comm, keys_of(mesh, mesh.cells.values[sides])).sum(np.ones(len(sides), np.int64))
+    holders = Sharing(mesh.comm, face_keys(mesh, faces=mesh.cells.values[sides])).sum(np.ones(len(sides), np.int64))
     return sides[holders == 1]

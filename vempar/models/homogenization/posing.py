@@ -64,9 +64,10 @@ def with_diffusion(problem: Problem, mesh: Mesh) -> tuple[Problem, Mesh]:
         line = f"no diffusion is given, so it is the cell array {name!r}"
         return replace(problem, diffusion={"field": name}), noted(mesh, line)
     if arrays or len(mesh.regions) > 1:
+        example = _example(mesh, [*arrays.values()])
         raise InputError(
             "no diffusion is given, and the mesh has no cell array of that name. Give it under [equation] in "
-            f"a problem file, or as Problem(diffusion=...), as in: diffusion = {_example(mesh, [*arrays.values()])}"
+            f"a problem file, or as Problem(diffusion=...), as in: diffusion = {example}"
         )
     return problem, noted(mesh, "no diffusion is given, so it is 1")
 
