@@ -14,7 +14,7 @@ from vempar.runtime.errors import InputError
 if TYPE_CHECKING:
     from vempar.partition import Communicator
 
-_OWN_FLAGS = ("mesh", "output", "samples", "petsc_options")
+_OWN_FLAGS = ("mesh", "output", "samples", "tolerance", "max_dofs", "petsc_options")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="adapt the mesh and the degrees until the tensor's estimated relative error is below T",
     )
+    add("--max-dofs", type=options.whole_number(1), metavar="N", help="with a tolerance, stop short of more")
     add_method_arguments(parser)
     add(
         "-o",
@@ -68,6 +69,6 @@ def run(args: argparse.Namespace, comm: Communicator) -> None:
         if args.direction and not job.picture:
             raise InputError("--direction needs --plot")
     with Progress(enabled=comm.rank == 0) as progress, shown_on(progress):
-        result = run_job(job, args.conditions, args.tolerance, comm, args.direction or "x")
+        result = run_job(job, args.conditions, comm, args.direction or "x")
     if comm.rank == 0:
         print(json.dumps(result.report) if args.json else result)

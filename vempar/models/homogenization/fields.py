@@ -26,7 +26,6 @@ from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import SolverError, not_finite
 from vempar.runtime.stopwatch import stage
 
-_ACROSS = 1e-12  # a direction with no more than this along any path is at right angles to all
 _RESIDUAL = 1e-10  # where a looser solve saves work. The tensor's error goes with its square
 
 
@@ -41,6 +40,7 @@ class Fields:
         numbers: the entries of the report on the linear systems.
     """
 
+    space: Space
     functions: tuple[Function, ...]
     problems: tuple[BoundProblem, ...]
     tensor: Floats
@@ -49,7 +49,7 @@ class Fields:
 
     @classmethod
     def of(cls, sample: Sample, space: Space, method: Method) -> Fields:
-        axes = np.flatnonzero(np.linalg.norm(sample.paths, axis=1) > _ACROSS).tolist()
+        axes = sample.axes
         with stage("assemble"):
             base = bind_to_space(sample.problem, space)
             problems = [base] * 3
@@ -75,6 +75,7 @@ class Fields:
             raise not_finite("solution")
         dofs = [found[axis].u.high if axis in found else np.zeros(space.size) for axis in range(3)]
         return cls(
+            space,
             tuple(Function(space, each) for each in dofs),
             tuple(problems),
             np.diag(np.diag(tensor)) if sample.conditions == "plates" else tensor,

@@ -53,7 +53,7 @@ class Homogenization:
 
 def describe_tensor(sample: Sample, fields: Fields) -> dict[str, Any]:
     """The entries of the report on the material. Collective."""
-    voigt, reuss = voigt_and_reuss(sample, fields.functions[0].space, fields.problems[0])
+    voigt, reuss = voigt_and_reuss(sample, fields.space, fields.problems[0])
     values, axes = _principal(fields.tensor, sample.paths.shape[1])
     tortuosity = None
     if sample.single is not None:

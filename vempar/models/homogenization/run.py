@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from vempar.models.adaptive.loop import check_limits
 from vempar.models.homogenization.fields import Fields
 from vempar.models.homogenization.posing import checked_problem, meaningless
 from vempar.models.homogenization.result import Homogenization, describe_tensor
 from vempar.models.homogenization.sample import Sample
+from vempar.models.homogenization.tolerance import estimated, fields_to_tolerance
 from vempar.models.job import Job
 from vempar.models.method import Method
 from vempar.models.report import describe_space
@@ -29,7 +31,7 @@ from vempar.runtime.warnings import warn
 from vempar.space.rules import Rules
 
 CONDITIONS = ("periodic", "plates", "linear")
-_MANY_CELLS = 50_000  # beyond which the default degree is 1: on cubes, degree 2 has eight times the dofs
+_MANY_CELLS = 50_000  # beyond which the default degree is 1, and only a tolerance pays for an estimate
 _METHOD = (
     "basis",
     "stabilization",
@@ -50,6 +52,7 @@ def homogenize(
     conditions: str = "periodic",
     degree: Data | None = None,
     tolerance: float | None = None,
+    max_dofs: int | None = None,
     comm: Any = None,
     **options: Any,
 ) -> Homogenization:
@@ -62,6 +65,7 @@ def homogenize(
             "linear", where a linear field is prescribed all round.
         degree: 2 by default, and 1 on more than 50,000 cells; in any form that `Space` takes.
         tolerance: adapt the mesh and the degrees until the tensor's estimated relative error is below this.
+        max_dofs: with a tolerance, the most that a later step may have.
         options: basis, stabilization, quadrature_degree, solver, operator, backend, petsc_options,
             partitioner and seed. These and ``comm`` are as for `solve`.
 
@@ -77,17 +81,19 @@ def homogenize(
     with comm.agree():
         for name in options.keys() - _METHOD:
             raise InputError(f"homogenize: {unknown('option', name, _METHOD)}")
-        job = Job.of(mesh, {"problem": problem, "degree": degree, **options})
-    return run_job(job, conditions, tolerance, comm)
+        given = {"problem": problem, "degree": degree, "tolerance": tolerance, "max_dofs": max_dofs}
+        job = Job.of(mesh, given | options)
+    return run_job(job, conditions, comm)
 
 
 @one_blas_thread()
-def run_job(
-    job: Job, conditions: str, tolerance: float | None, comm: Communicator, direction: str = "x"
-) -> Homogenization:
+def run_job(job: Job, conditions: str, comm: Communicator, direction: str = "x") -> Homogenization:
     """Homogenize, and write the job's files, with a picture of the field in this direction. Collective."""
     arguments = dict(job.arguments)
     source, degree = arguments.pop("mesh"), arguments.pop("degree", None)
+    tolerance, max_dofs = (
+        arguments.pop(name, getattr(job, name, None)) for name in ("tolerance", "max_dofs")
+    )
     with comm.agree():
         conditions = choices.choose("conditions", conditions, CONDITIONS)
         problem = checked_problem(arguments.pop("problem", None), conditions)
@@ -97,19 +103,30 @@ def run_job(
             arguments.get("quadrature_degree"), (degree is not None and uniform_degree(degree)) or 1
         )
     method, in_pieces = Method.checked(comm, **arguments), _check_paths(job, comm)
+    if tolerance is not None:
+        check_limits(tolerance, max_dofs, method.basis)
+    elif max_dofs is not None:
+        raise InputError("max_dofs needs a tolerance")
 
     with Stopwatch().watching() as clock, np.errstate(all="ignore"):  # what is not finite is caught
         sample = Sample.of(source, problem, conditions, method.seed, comm)
-        default = 1 if comm.sum(len(sample.domain.mesh.cells)) > _MANY_CELLS else choices.DEFAULT_DEGREE
+        large = comm.sum(len(sample.domain.mesh.cells)) > _MANY_CELLS
+        default = 1 if large else choices.DEFAULT_DEGREE
         space = method.space(sample.domain.mesh, default if degree is None else degree, sample.problem)
         sample = replace(sample, domain=replace(sample.domain, mesh=space.unopened))  # frees the one as read
         _check_contents(job, space, in_pieces)
-        fields = Fields.of(sample, space, method)
+        if tolerance is None:
+            fields, warnings = Fields.of(sample, space, method), list[str]()
+            accuracy: dict[str, Any] = {
+                "estimate": None if large else estimated(sample, fields).estimate ** 2
+            }
+        else:
+            fields, accuracy, warnings = fields_to_tolerance(sample, space, method, tolerance, max_dofs)
         with stage("errors"):
-            report = describe_tensor(sample, fields) | describe_space(space, sample.domain, method)
-        report |= fields.numbers | {"default_degree": degree is None}
-        report["warnings"] = [*space.mesh.warnings, *fields.warnings]
-        warn(fields.warnings, comm.rank)
+            report = describe_tensor(sample, fields) | describe_space(fields.space, sample.domain, method)
+        report |= fields.numbers | accuracy | {"default_degree": degree is None and tolerance is None}
+        report["warnings"] = [*space.mesh.warnings, *fields.warnings, *warnings]
+        warn(fields.warnings + warnings, comm.rank)
         result = Homogenization(fields, report)
         report["files"] = _write(job, result, direction)
     report |= resources(clock.seconds(), comm)

@@ -29,6 +29,8 @@ from vempar.problem.voids import find_voids, without_pores, without_voids
 from vempar.runtime.arrays import Bools, Floats, Ints
 from vempar.runtime.stopwatch import stage
 
+_ACROSS = 1e-12  # a direction with no more than this along any path is at right angles to all
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -57,6 +59,11 @@ class Sample:
     paths: Floats
     dropped: Floats
     single: float | None
+
+    @property
+    def axes(self) -> list[int]:
+        """Those of x, y and z along which a gradient drives a flux. Not collective."""
+        return np.flatnonzero(np.linalg.norm(self.paths, axis=1) > _ACROSS).tolist()
 
     @classmethod
     def of(cls, source: Any, problem: Problem, conditions: str, seed: int, comm: Communicator) -> Sample:

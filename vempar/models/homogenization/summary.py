@@ -47,6 +47,9 @@ def _material(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         ("tensor", "", ""), tensor * (np.abs(tensor) > _NOISE * np.outer(sizes, sizes)), strict=True
     ):
         yield label, " ".join(f"{entry + 0.0:>13.7g}" for entry in row)
+    if report["estimate"] is not None:
+        steps = f", after {len(report['steps'])} solves" if len(report.get("steps", ())) > 1 else ""
+        yield "estimate", f"{report['estimate']:.1e} (of the tensor's relative error{steps})"
     for value, axis in zip(report["principal_values"], report["principal_axes"], strict=True):
         yield "principal", f"{value:.7g} along ({', '.join(f'{round(x, 4) + 0.0:g}' for x in axis)})"
     for name in "voigt", "reuss":
