@@ -60,11 +60,13 @@ def test_nothing_passes_a_dead_end_or_cells_that_share_only_edges(conditions):
 
 def test_a_hole_in_the_mesh_counts_as_a_void():
     image = np.ones((3, 3, 3), int)
-    image[1, 1, :] = image[0, 0, 0] = 0
+    image[1, 1, :] = image[0, 1, 0] = 0
     whole = vempar.load_mesh(image, comm=SerialCommunicator())
     holed = select_cells(whole, whole.regions["1"])
     for conditions in "periodic", "plates", "linear":
-        with_hole, with_void = (homogenize(mesh, PORES, conditions=conditions).report for mesh in (holed, whole))
+        with_hole, with_void = (
+            homogenize(mesh, PORES, conditions=conditions).report for mesh in (holed, whole)
+        )
         for key in "tensor", "voigt", "reuss", "tortuosity", "volume":
             assert np.array(with_hole[key]) == pytest.approx(np.array(with_void[key]), abs=1e-12)
 
@@ -82,7 +84,9 @@ def test_winding_agrees_with_labelling_many_copies(comm, seed):
         for body in np.unique(bodies[joined]):
             found = np.vstack([np.zeros(3), loops[loops[:, 0] == body, 1:]])
             assert np.linalg.matrix_rank(np.vstack([found, shift])) == np.linalg.matrix_rank(found)
-    repeated = [np.count_nonzero(copies[:, i, :, j, :, k] == own[i, j, k]) > 1 for k, j, i in np.ndindex(3, 4, 4)]
+    repeated = [
+        np.count_nonzero(copies[:, i, :, j, :, k] == own[i, j, k]) > 1 for k, j, i in np.ndindex(3, 4, 4)
+    ]
     assert (np.isin(bodies, loops[:, 0]) == np.array(repeated)[mesh.cell_ids]).all()
 
 

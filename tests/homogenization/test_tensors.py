@@ -1,16 +1,18 @@
 """Effective tensors against closed forms."""
 
+from dataclasses import replace
 from itertools import pairwise, product
 
 import numpy as np
 import pytest
-from curved_meshes import gmsh_model
+from periodic_sphere import rayleigh, sphere_in_cube
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 from support import DATA
 
 import vempar
 from vempar import Contact, Problem
+from vempar.mesh.maps import CellMaps
 from vempar.models.homogenization import homogenize
 from vempar.partition import SerialCommunicator
 
@@ -23,7 +25,9 @@ def laminate_tensor(normal, fractions, tensors, resistance=0.0):
     n = normal / np.linalg.norm(normal)
     tensors = np.array([K * np.eye(3) if np.isscalar(K) else K for K in tensors])
     across, sideways = tensors @ n @ n, tensors @ n
-    along = np.einsum("l,lij->ij", fractions, tensors - sideways[:, :, None] * sideways[:, None] / across[:, None, None])
+    along = np.einsum(
+        "l,lij->ij", fractions, tensors - sideways[:, :, None] * sideways[:, None] / across[:, None, None]
+    )
     coupling = fractions / across @ sideways
     return along + np.outer(coupling, coupling) / (fractions @ (1 / across) + resistance)
 
@@ -49,7 +53,9 @@ def sliced_cube(normal, share):
             faces.append([points.setdefault(tuple(x.round(9)), (len(points), x))[0] for x in loop])
         cells.append(range(start, len(faces)))
     regions = {name: np.arange(first, len(cells), 2) for first, name in enumerate("ab")}
-    return vempar.mesh_from_arrays([x for _, x in points.values()], faces, [*map(list, cells)], regions=regions)
+    return vempar.mesh_from_arrays(
+        [x for _, x in points.values()], faces, [*map(list, cells)], regions=regions
+    )
 
 
 @pytest.mark.parametrize(("normal", "degree"), [((1, 1, 0), 1), ((1, -2, 0), 3), ((1, 2, 3), 2)])
@@ -61,7 +67,9 @@ def test_a_tilted_laminate_in_a_box(comm, normal, degree):
     assert found.tensor == pytest.approx(exact, abs=1e-11)
     assert found.report["fractions"] == pytest.approx({"a": 0.3, "b": 0.7})
     assert np.array(found.report["voigt"]) == pytest.approx(0.3 * CRYSTAL + 7 * np.eye(3))
-    assert np.linalg.inv(found.report["reuss"]) == pytest.approx(0.3 * np.linalg.inv(CRYSTAL) + 0.07 * np.eye(3))
+    assert np.linalg.inv(found.report["reuss"]) == pytest.approx(
+        0.3 * np.linalg.inv(CRYSTAL) + 0.07 * np.eye(3)
+    )
     assert found.report["estimate"] < 1e-15
 
 
@@ -71,7 +79,9 @@ def test_a_laminate_at_any_angle_in_a_skew_cell(seed):
     periods = (np.eye(3) + random.uniform(-0.3, 0.3, (3, 3))) @ Rotation.random(random_state=seed).as_matrix()
     cube, K = vempar.load_mesh("cube:3x2x1", comm=SerialCommunicator()), 10 ** random.uniform(-2, 2, 3)
     faces, cells = ([list(rows[k]) for k in range(len(rows))] for rows in (cube.faces, cube.cells))
-    mesh = vempar.mesh_from_arrays(cube.points @ periods + 1000, faces, cells, cell_data={"diffusion": np.tile(K, 2)})
+    mesh = vempar.mesh_from_arrays(
+        cube.points @ periods + 1000, faces, cells, cell_data={"diffusion": np.tile(K, 2)}
+    )
     found, normal = homogenize(mesh, Problem(periodic=periods)), np.linalg.inv(periods)[:, 0]
     assert found.tensor == pytest.approx(laminate_tensor(normal, np.full(3, 1 / 3), K), abs=1e-10 * K.max())
     assert found.report["principal_values"] == pytest.approx([K.mean(), K.mean(), 1 / np.mean(1 / K)])
@@ -124,6 +134,15 @@ def test_plates_measure_what_a_solve_does_and_nothing_sideways():
     assert found[1].tolist() == [0, pytest.approx(flux, rel=1e-11), 0]
 
 
+def test_curved_sides_that_nearly_agree_are_joined_with_a_warning():
+    coefficients = np.zeros((1, 3, 4))
+    coefficients[0, 1, 3] = 1e-3  # y moves with z
+    maps = CellMaps(1, np.zeros(1, int), np.zeros((1, 3)), np.eye(3)[None], coefficients)
+    with pytest.warns(vempar.VemparWarning, match="curved shapes differ, at most by 0.001"):
+        found = homogenize(replace(vempar.load_mesh("cube:1", comm=SerialCommunicator()), maps=maps))
+    assert found.tensor == pytest.approx(np.eye(3), abs=1.1e-3)
+
+
 def test_the_voxels_of_a_tilted_laminate():
     found = homogenize(DATA / "cases" / "laminate.vti", degree=1)
     assert found.tensor[0] == pytest.approx([3.705, -1.795, 0], abs=2e-3)  # by trilinear elements
@@ -140,23 +159,18 @@ def test_a_checkerboard_to_a_tolerance():
 def test_a_tolerance_that_is_not_met_is_told_of(comm):
     board, problem = np.array([[0, 1], [1, 0]])[:, :, None], Problem(diffusion={0: 1, 1: 10})
     with pytest.warns(vempar.VemparWarning, match="tensor's estimated error is .* above 1e-06.*max_dofs"):
-        report = homogenize(board, problem, conditions="plates", tolerance=1e-6, max_dofs=500, comm=comm).report
+        report = homogenize(
+            board, problem, conditions="plates", tolerance=1e-6, max_dofs=500, comm=comm
+        ).report
     assert not report["converged"] and report["steps"][0]["dofs"] < report["dofs"] <= 500
 
 
+@pytest.mark.filterwarnings("ignore:joined periodic sides whose curved shapes differ")
 def test_rayleighs_spheres_on_curved_cells_whose_sides_do_not_match(tmp_path):
-    radius, contrast = 0.25, 10
-    with gmsh_model(tmp_path / "sphere.msh", 3, 0.3) as gmsh:
-        occ = gmsh.model.occ
-        occ.fragment([(3, occ.addBox(0, 0, 0, 1, 1, 1))], [(3, occ.addSphere(0.45, 0.5, 0.57, radius))])
-        occ.synchronize()
-        tags = sorted((tag for _, tag in gmsh.model.getEntities(3)), key=lambda tag: occ.getMass(3, tag))
-        for name, tag in zip(("sphere", "matrix"), tags, strict=True):
-            gmsh.model.addPhysicalGroup(3, [tag], name=name)
-    found = homogenize(tmp_path / "sphere.msh", Problem(diffusion={"sphere": contrast, "matrix": 1}), degree=3)
+    problem = Problem(diffusion={"sphere": 10, "matrix": 1})
+    found = homogenize(sphere_in_cube(tmp_path / "sphere.msh"), problem, degree=3)
     phi = found.report["fractions"]["sphere"]
-    assert phi == pytest.approx(4 / 3 * np.pi * radius**3, rel=5e-3)
+    assert phi == pytest.approx(4 / 3 * np.pi * 0.25**3, rel=5e-3)
     assert found.report["element"] == "virtual"  # since matching has cut the tetrahedra's faces
-    rest = 1.305 * (contrast - 1) / (contrast + 4 / 3) * phi ** (10 / 3)
-    excess = 3 * phi / ((contrast + 2) / (contrast - 1) - phi - rest)
-    assert found.tensor - np.eye(3) == pytest.approx(excess * np.eye(3), abs=2e-3 * excess)
+    excess = rayleigh(phi, 10) - 1
+    assert found.tensor - np.eye(3) == pytest.approx(excess * np.eye(3), abs=5e-3 * excess)

@@ -24,7 +24,10 @@ def sample(tmp_path):
 def test_the_command_reports_and_writes(sample, capsys):
     output, picture = sample.with_name("fields.vtu"), sample.with_name("line.csv")
     drawing = ["--plot", str(picture), "--line", "0,0,0:0,2,0", "--direction", "y"]
-    assert main(["homogenize", str(sample), "--conditions", "plates", "--json", "-o", str(output), *drawing]) == 0
+    assert (
+        main(["homogenize", str(sample), "--conditions", "plates", "--json", "-o", str(output), *drawing])
+        == 0
+    )
     report = json.loads(capsys.readouterr().out)
     assert np.array(report["tensor"]) == pytest.approx(np.diag([1.6, 2.5, 2.5]))
     assert report["files"] == [str(output), str(picture)]
@@ -33,7 +36,9 @@ def test_the_command_reports_and_writes(sample, capsys):
 
     grid = pytest.importorskip("pyvista").read(output)
     assert grid.point_data["u_x"] == pytest.approx(np.interp(grid.points[:, 0], [0, 1, 2], [0, 1.6, 2]))
-    assert np.column_stack([grid.point_data[f"u_{axis}"] for axis in "yz"]) == pytest.approx(grid.points[:, 1:])
+    assert np.column_stack([grid.point_data[f"u_{axis}"] for axis in "yz"]) == pytest.approx(
+        grid.points[:, 1:]
+    )
 
 
 def test_the_summary(sample, capsys):

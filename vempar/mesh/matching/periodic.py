@@ -28,6 +28,7 @@ from vempar.runtime.errors import InputError
 _MARGIN = 1e-3  # in periods: far more than rounding, and less than a cell of most meshes
 _NEAR = 0.5  # in radii: faces whose means are closer overlap
 _DEEP = 0.25  # in cell thicknesses: a wider gap is a void
+_MOST_MISFIT = 0.02  # in face widths: untangling a curved mesh slides the nodes on its sides by less
 
 
 def make_periodic(mesh: Mesh, axes: Iterable[str | ArrayLike], *, must_face: bool = True) -> Mesh:
@@ -55,11 +56,11 @@ def make_periodic(mesh: Mesh, axes: Iterable[str | ArrayLike], *, must_face: boo
         matched = overlay(surface, periods, shifts)
         if must_face and mesh.comm.rank == 0:
             _check_facing(matched, periods)
+        warnings = _near_misses(surface, matched, shifts @ periods)
         if matched:
-            _check_shapes(surface, matched)
+            warnings += _curvature_warnings(surface, matched)
             pairs = counted(len(matched.pieces), "pair")
             plan = matched.edit, f"{pairs} of faces {matched.summary(surface)}"
-        warnings = _near_misses(surface, matched, shifts @ periods)
     mesh = replace(mesh, warnings=(*mesh.warnings, *mesh.comm.broadcast(warnings)))
     if (plan := mesh.comm.broadcast(plan)) is None:
         mesh, joined = replace(mesh, periods=periods, point_ids=mesh.point_ids * np.int64(IMAGES)), "no faces"
@@ -124,9 +125,15 @@ def _near_misses(surface: Surface, matched: Overlay | None, translations: Floats
     ]
 
 
-def _check_shapes(surface: Surface, matched: Overlay) -> None:
-    if misfits := find_misfits(surface, matched):
+def _curvature_warnings(surface: Surface, matched: Overlay) -> list[str]:
+    if (misfits := find_misfits(surface, matched)) is None:
+        return []
+    if (far := misfits.distances > _MOST_MISFIT * misfits.widths).any():
         raise InputError(
-            f"periodic sides with curved cells must have the same shape, and these differ {misfits.worst()}: "
+            f"periodic sides with curved cells must have the same shape, and these differ {misfits.worst(far)}: "
             "mesh the sides alike where a curved surface meets them"
         )
+    return [
+        f"joined periodic sides whose curved shapes differ, at most {misfits.worst()}. "
+        "A higher degree does not lower the error from this gap, and smaller cells there do"
+    ]

@@ -105,5 +105,7 @@ def outer_sides_near(mesh: Mesh, near: Bools | None) -> Ints:
     if near is not None:
         single &= faces_at(mesh, near)
     sides = np.flatnonzero(single[mesh.cells.values])
-    holders = Sharing(mesh.comm, face_keys(mesh, faces=mesh.cells.values[sides])).sum(np.ones(len(sides), np.int64))
+    holders = Sharing(mesh.comm, face_keys(mesh, faces=mesh.cells.values[sides])).sum(
+        np.ones(len(sides), np.int64)
+    )
     return sides[holders == 1]

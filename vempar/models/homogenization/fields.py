@@ -16,6 +16,7 @@ from vempar.algebra.solver import ConstrainedSolver, Equilibrium
 from vempar.mesh.generators.sides import SIDES
 from vempar.models import terms
 from vempar.models.homogenization.sample import Sample
+from vempar.models.homogenization.solver import PeriodicSolver
 from vempar.models.method import Method
 from vempar.models.report import describe_solve, name_contrast
 from vempar.parts.function import Function
@@ -98,7 +99,8 @@ def _driven(sample: Sample, axis: int) -> Problem:
 @contextmanager
 def _solver(A: Operator, problem: BoundProblem, method: Method) -> Iterator[ConstrainedSolver]:
     with stage("assemble"):
-        solver = ConstrainedSolver(A, terms.constraints(A.space, problem), method.settings)
+        kind = PeriodicSolver if len(A.space.mesh.periods) else ConstrainedSolver
+        solver = kind(A, terms.constraints(A.space, problem), method.settings)
     try:
         yield solver
     except BaseException as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import fields, replace
+from numbers import Real
 
 from vempar.mesh.crystals import ORIENTATION
 from vempar.mesh.mesh import Mesh
@@ -29,11 +30,12 @@ def checked_problem(problem: object, conditions: str) -> Problem:
         raise InputError(f"the problem must be a vempar.Problem, not {quote(problem)}")
     for name in (field.name for field in fields(Problem) if field.name not in _TAKEN):
         given, default = getattr(problem, name), getattr(plain, name)
-        if name in ("reaction", "source") and is_zero(given):
-            continue
-        if not (
-            isinstance(given, int | float | list | tuple | None) and (given or None) == (default or None)
-        ):
+        empty = (
+            is_zero(given)
+            if name in ("reaction", "source")
+            else isinstance(given, list | tuple) and not given
+        )
+        if not (empty or given is default or (isinstance(given, Real) and given == default)):
             raise meaningless(name)
     for name, condition in named_conditions(problem.boundary).items():
         if not isinstance(condition, Contact):

@@ -26,11 +26,12 @@ class Homogenization:
     Attributes:
         tensor: (3, 3), symmetric.
         fields: a `Function` for each of "x", "y" and "z": the potential under a unit gradient along it.
+        mesh: this rank's share of the cells that they live on.
         report: the numbers that ``vempar homogenize --json`` prints, the same on all ranks.
     """
 
     def __init__(self, fields: Fields, report: dict[str, Any]) -> None:
-        self.tensor, self.report = fields.tensor, report
+        self.tensor, self.mesh, self.report = fields.tensor, fields.space.mesh, report
         self.fields = dict(zip("xyz", fields.functions, strict=True))
         self._diffusion = fields.problems[0].diffusion
 
