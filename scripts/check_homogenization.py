@@ -19,17 +19,17 @@ from unittest.mock import patch
 
 import numpy as np
 
-ROOT = Path(__file__).resolve().parents[1]
-sys.path.insert(0, str(ROOT / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
+from formats.grdecl_samples import buried_faces
 from periodic_sphere import rayleigh, sphere_in_cube
 
 import vempar
+from vempar import homogenize
 from vempar.algebra.solver import ConstrainedSolver
 from vempar.formats.tiff import survey_stack
-from vempar.models.homogenization import homogenize
 
-SHARED = ROOT.parent / "shared"
+SHARED = Path(__file__).resolve().parents[2] / "shared"
 DECKS = SHARED / "data" / "grdecl"
 OPM = {
     ("Hummocky", "plates"): "146.257 149.446 10.063",
@@ -79,10 +79,8 @@ def decks(_: argparse.Namespace) -> None:
         mesh = vempar.load_mesh(path)
         (x, y, z), (a, b, c) = mesh.points.min(axis=0), np.ptp(mesh.points, axis=0)
         linear = f"(x - {x}) / {a} + 2 * (y - {y}) / {b} - (z - {z}) / {c}"
-        report = vempar.solve(mesh, exact=linear, degree=1).report
-        print(
-            f"{path.name:<38}{report['cells']:>9,} cells  patch test {report['errors']['h1']:.1e}", flush=True
-        )
+        error, unjoined = vempar.solve(mesh, exact=linear, degree=1).errors["h1"], len(buried_faces(mesh))
+        print(f"{path.name:<38}patch test {error:.1e}, {unjoined} faces left unjoined", flush=True)
 
 
 def published(_: argparse.Namespace) -> None:

@@ -8,10 +8,9 @@ from scipy import ndimage
 from support import DATA
 
 import vempar
-from vempar import Problem
+from vempar import Problem, homogenize
 from vempar.mesh.adjacency import Adjacency
 from vempar.mesh.pieces import select_cells
-from vempar.models.homogenization import homogenize
 from vempar.partition import SerialCommunicator
 from vempar.problem.voids import without_voids
 

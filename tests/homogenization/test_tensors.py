@@ -11,9 +11,8 @@ from scipy.spatial.transform import Rotation
 from support import DATA
 
 import vempar
-from vempar import Contact, Problem
+from vempar import Contact, Problem, homogenize
 from vempar.mesh.maps import CellMaps
-from vempar.models.homogenization import homogenize
 from vempar.partition import SerialCommunicator
 
 pytestmark = pytest.mark.filterwarnings("error::vempar.VemparWarning")
@@ -165,10 +164,10 @@ def test_a_tolerance_that_is_not_met_is_told_of(comm):
     assert not report["converged"] and report["steps"][0]["dofs"] < report["dofs"] <= 500
 
 
-@pytest.mark.filterwarnings("ignore:joined periodic sides whose curved shapes differ")
 def test_rayleighs_spheres_on_curved_cells_whose_sides_do_not_match(tmp_path):
     problem = Problem(diffusion={"sphere": 10, "matrix": 1})
-    found = homogenize(sphere_in_cube(tmp_path / "sphere.msh"), problem, degree=3)
+    with pytest.warns(vempar.VemparWarning, match="curved shapes differ"):  # Gmsh has slid their nodes
+        found = homogenize(sphere_in_cube(tmp_path / "sphere.msh"), problem, degree=3)
     phi = found.report["fractions"]["sphere"]
     assert phi == pytest.approx(4 / 3 * np.pi * 0.25**3, rel=5e-3)
     assert found.report["element"] == "virtual"  # since matching has cut the tetrahedra's faces

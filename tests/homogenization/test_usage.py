@@ -7,9 +7,8 @@ import pytest
 from support import DATA
 
 import vempar
-from vempar import Problem
+from vempar import Problem, homogenize
 from vempar.cli import main
-from vempar.models.homogenization import homogenize
 
 LAYERS = np.arange(2).repeat(4).reshape(2, 2, 2) * 85
 
@@ -88,6 +87,9 @@ def test_a_mesh_that_is_no_box():
         ({"problem": Problem(periodic=["x", "y"])}, "needs three periods, not 2"),
         ({"problem": Problem(periodic=True), "conditions": "plates"}, "periodic sides do not go with"),
         ({"problem": Problem(periodic=2 * np.eye(3))}, "not periodic under"),
+        ({"problem": Problem(time=vempar.Time(1))}, "`time` has no meaning"),
+        ({"problem": Problem(diffusion="1 + u")}, "equation.diffusion depends on u"),
+        ({"problem": Problem(boundary={"a": vempar.Contact("t", between="cells")})}, "depends on t"),
         ({"problem": 3}, "must be a vempar.Problem"),
         ({"conditions": "plate"}, "plates"),
         ({"tolerance": -1}, "tolerance is a relative error"),

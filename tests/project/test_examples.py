@@ -34,10 +34,18 @@ def test_the_heat_sink():
 def test_the_polycrystal(ranks):
     result = run_python(EXAMPLES / "polycrystal.py", ranks=ranks)
     assert (result.returncode, result.stderr) == (0, "")
-    conductivity = float(result.stdout.split()[-1])
+    conductivities = [float(word) for word in result.stdout.split()[-3:]]
     # Bruggeman's self-consistent estimate solves 2 (10 - k) / (10 + 2k) + (1 - k) / (1 + 2k) = 0.
-    assert conductivity == pytest.approx((10 + np.sqrt(180)) / 4, rel=0.03)
-    assert conductivity == pytest.approx(5.765, abs=1e-3)
+    assert np.mean(conductivities) == pytest.approx((10 + np.sqrt(180)) / 4, rel=0.03)
+    assert conductivities[0] == pytest.approx(5.765, abs=1e-3)
+
+
+def test_the_voxels(capsys):
+    report = runpy.run_path(EXAMPLES / "voxels.py")["found"].report
+    assert capsys.readouterr().out == shown_in_the_manual("voxels.py")
+    assert report["conducting_fraction"] == pytest.approx(0.4, abs=1e-3)
+    # Hashin and Shtrikman's bound for an isotropic solid of this porosity
+    assert min(report["tortuosity"]) > (3 - 0.4) / 2
 
 
 def test_the_layered_rock():

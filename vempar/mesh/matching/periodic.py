@@ -130,8 +130,8 @@ def _curvature_warnings(surface: Surface, matched: Overlay) -> list[str]:
         return []
     if (far := misfits.distances > _MOST_MISFIT * misfits.widths).any():
         raise InputError(
-            f"periodic sides with curved cells must have the same shape, and these differ {misfits.worst(far)}: "
-            "mesh the sides alike where a curved surface meets them"
+            "periodic sides with curved cells must have the same shape, and these differ "
+            f"{misfits.worst(far)}: mesh the sides alike where a curved surface meets them"
         )
     return [
         f"joined periodic sides whose curved shapes differ, at most {misfits.worst()}. "

@@ -10,9 +10,10 @@ from vempar.mesh.mesh import Mesh
 from vempar.mesh.repair.edit import noted
 from vempar.problem import Problem
 from vempar.problem.boundary import named_conditions
-from vempar.problem.definition import Contact
+from vempar.problem.definition import Contact, Data
 from vempar.problem.functions import is_zero
 from vempar.problem.messages import listing, quote
+from vempar.problem.variables import depends_on
 from vempar.runtime.errors import InputError
 
 _TAKEN = ("diffusion", "boundary", "scale", "glue", "periodic")
@@ -43,9 +44,19 @@ def checked_problem(problem: object, conditions: str) -> Problem:
                 f"boundary.{name}: homogenize sets the outer conditions itself, as periodic, plates or "
                 "linear, and takes only conductances: remove this one"
             )
+        _refuse_variables(condition.conductance, f"boundary.{name}.conductance")
+    _refuse_variables(problem.diffusion, "equation.diffusion")
     if conditions != "periodic" and repeats(problem):
         raise InputError(f"periodic sides do not go with the conditions {conditions!r}: remove `periodic`")
     return problem
+
+
+def _refuse_variables(given: Data, key: str) -> None:
+    for variable in "ut":
+        if depends_on(given, variable):
+            raise InputError(
+                f"{key} depends on {variable}, and an effective tensor is of a steady, linear problem"
+            )
 
 
 def meaningless(name: str) -> InputError:

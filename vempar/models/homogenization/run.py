@@ -91,9 +91,7 @@ def run_job(job: Job, conditions: str, comm: Communicator, direction: str = "x")
     """Homogenize, and write the job's files, with a picture of the field in this direction. Collective."""
     arguments = dict(job.arguments)
     source, degree = arguments.pop("mesh"), arguments.pop("degree", None)
-    tolerance, max_dofs = (
-        arguments.pop(name, getattr(job, name, None)) for name in ("tolerance", "max_dofs")
-    )
+    tolerance, max_dofs = job.tolerance, job.max_dofs
     with comm.agree():
         conditions = choices.choose("conditions", conditions, CONDITIONS)
         problem = checked_problem(arguments.pop("problem", None), conditions)
