@@ -26,7 +26,8 @@ class Decay:
         errors: (cells, highest + 1) the squared error at each degree up to the cell's own, and beyond that
             the same as there: the estimate, plus the energy of the polynomial's terms above the degree.
         rates: (cells,) the factor by which the error has fallen with each of the last degrees.
-        slope: (cells, 3, 3) the integral of g gᵀ, for the highest terms g of the gradient.
+        slope: (cells, 3, 3) the integrals of ∂g/∂ξᵢ · K ∂g/∂ξⱼ, for the gradient's highest terms g and
+            the whitened coordinates ξ. It tells which cuts would lower the error in energy.
         whitening: (cells, 3, 3) as in `PiecewisePolynomial`.
     """
 
@@ -59,17 +60,16 @@ class Decay:
             errors, _rates(errors, space.degrees.cells), slope, functions[0].projections.energy.whitening
         )
 
-    def along(self, cells: Ints, directions: Floats, widths: Floats) -> Floats:
-        """(B, k) how much the highest terms vary over widths (B, k) along unit directions (B, k, 3)."""
-        return widths**2 * np.einsum("bki,bij,bkj->bk", directions, self.slope[cells], directions)
+    def along(self, cells: Ints, vectors: Floats) -> Floats:
+        """(B, k) how much the highest terms vary along vectors (B, k, 3)."""
+        whitened = vectors @ self.whitening[cells].swapaxes(1, 2)
+        return np.einsum("bki,bij,bkj->bk", whitened, self.slope[cells], whitened)
 
     def share_along(self, cells: Ints, directions: Floats) -> Floats:
         """(B,) the share of their variation that is along directions (B, 3), as if the cells were round."""
-        slope, whitening = self.slope[cells], self.whitening[cells]
-        lengths = 1 / np.linalg.norm(whitening @ directions[:, :, None], axis=1)
-        unwhitening = np.linalg.inv(whitening)
-        whole = np.einsum("bik,bij,bjk->b", unwhitening, slope, unwhitening)
-        return self.along(cells, directions[:, None], lengths)[:, 0] / np.maximum(whole, np.finfo(float).tiny)
+        lengths = np.sum((self.whitening[cells] @ directions[:, :, None]) ** 2, axis=(1, 2))
+        whole = lengths * np.einsum("bii->b", self.slope[cells])
+        return self.along(cells, directions[:, None])[:, 0] / np.maximum(whole, np.finfo(float).tiny)
 
 
 def cell_energies(u: VirtualFunction, problem: BoundProblem) -> Floats:
@@ -86,18 +86,22 @@ def _energies(u: VirtualFunction, problem: BoundProblem) -> tuple[Floats, Floats
         cells, p, centres = batch.cells, batch.degree, batch.centroid[:, :, None]
         degrees = monomials.degrees(3, p)
         lower = int(np.count_nonzero(degrees < p))
-        slopes = u.projections.energy.gradient_coefficients(cells)[:, :, :lower]
-        slopes = slopes @ invert_lower(batch.C[:, :lower, :lower]) * np.sqrt(batch.volume)[:, None, None]
+        gradient = u.projections.energy.gradient_coefficients(cells)[:, :, :lower]
+        L = invert_lower(batch.C[:, :lower, :lower]) * np.sqrt(batch.volume)[:, None, None]
         K = flat_diffusion(problem.diffusion, maps, cells).at(cells, centres)[..., 0]
-        fluxes = K[:, None, None] * slopes if K.ndim == 1 else K.transpose(2, 0, 1) @ slopes
+        K = K[:, None, None] * np.eye(3) if K.ndim == 1 else K.transpose(2, 0, 1)
+        slopes = gradient @ L
         by_degree = degrees[:, None] == np.arange(p + 1)
-        terms[cells, 1 : p + 1] = np.sum(slopes * fluxes, axis=1) @ by_degree[:lower, :p]
+        terms[cells, 1 : p + 1] = np.sum(slopes * (K @ slopes), axis=1) @ by_degree[:lower, :p]
         if problem.reaction:
             c = flat_density(problem.reaction, maps, cells).at(cells, centres)
             values = batch.project(u.dofs[batch.dofs])[1]
             terms[cells, : p + 1] += c * batch.volume[:, None] * (values**2 @ by_degree)
-        top = slopes[:, :, degrees[:lower] == p - 1]
-        highest[cells] = top @ top.swapaxes(1, 2)
+        if p > 1:
+            top = np.flatnonzero(degrees == p - 2)
+            bends = np.tensordot(gradient, monomials.derivatives(3, p - 1)[:, :, top], 1)
+            bends = bends @ L[:, None, top[:, None], top]
+            highest[cells] = np.einsum("bkim,bkl,bljm->bij", bends, K, bends, optimize=True)
     return terms, highest
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -11,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from vempar.models.adaptive.step import NoRoom, Step, Trial, next_space
+from vempar.partition import Communicator
 from vempar.parts.space import Space
 from vempar.runtime import choices
-from vempar.runtime.errors import InputError, SolverError
+from vempar.runtime.errors import InputError, SolverError, VemparError
 
 _TIGHTEST = 1e-11  # rounding leaves about this much in the gradient at high degrees
 _AIM = 0.85  # of the tolerance, since a narrow miss costs a whole step more
@@ -53,6 +55,17 @@ def check_limits(tolerance: object, max_dofs: object, basis: str) -> None:
         )
 
 
+@contextmanager
+def closed_on_failure(close: Callable[[], None], comm: Communicator) -> Iterator[None]:
+    """Unless this rank may have failed alone, and would wait for the others for ever."""
+    try:
+        yield
+    except BaseException as error:
+        if comm.size == 1 or isinstance(error, VemparError):
+            close()
+        raise
+
+
 def adapt(
     space: Space,
     solve: Callable[[Step], Trial],
@@ -78,7 +91,8 @@ def adapt(
         before, clock = clock, time.perf_counter()
         steps.append(_describe(space, trial.estimate, clock - before))
         if on_step:
-            on_step(steps[-1])
+            with closed_on_failure(trial.close, space.comm):
+                on_step(steps[-1])
         return trial
 
     trial: Trial | None = record(solve(step), space)
@@ -89,7 +103,8 @@ def adapt(
             break
         distrust = np.clip(trial.estimate / step.forecast, 1, _MOST_DISTRUST) if step.forecast else 1
         try:
-            step = next_space(trial, _AIM * tolerance / distrust, max_dofs, step)
+            with closed_on_failure(trial.close, space.comm):
+                step = next_space(trial, _AIM * tolerance / distrust, max_dofs, step)
         except NoRoom as error:
             reason = str(error)
             break

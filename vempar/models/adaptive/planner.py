@@ -144,7 +144,8 @@ class Planner:
 
     def _varying_axes(self, cells: Ints) -> Bools:
         """(B, 3) those along which the highest terms vary."""
-        variations = self._decay.along(cells, *cell_axes(self._first.forecast.mesh, cells))
+        axes, widths = cell_axes(self._first.forecast.mesh, cells)
+        variations = self._decay.along(cells, axes * widths[:, :, None])
         return variations >= _MINOR * variations.max(axis=1, keepdims=True)
 
 

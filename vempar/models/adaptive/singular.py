@@ -78,7 +78,7 @@ def _edge_powers(space: VirtualSpace, problem: BoundProblem) -> Floats:
         labels[of_corner] ** 2,
     ]
     sums = np.zeros((len(topology.edges), 11))
-    np.add.at(sums, edges, np.column_stack([*inwards, *normals, *marks]))
+    np.add.at(sums, edges, np.column_stack([*inwards, *(normals * ~inner[of_corner]), *marks]))
     inwards, normals, (count, inside, holding, first, second) = np.split(
         topology.edge_sharing.sum(sums).T, [3, 6]
     )
@@ -87,7 +87,10 @@ def _edge_powers(space: VirtualSpace, problem: BoundProblem) -> Floats:
     angles = np.pi + np.where(dot(inwards, normals) < 0, -turn, turn)
     powers = np.pi / np.maximum(angles, _FLAT) / np.where(holding == 1, 2, 1)
     powers[(inside > 0) | (count != 2)] = _BETWEEN_MATERIALS
-    smooth = (count == 2) & (turn < _FLAT) & (inside != 1) & (first**2 == 2 * second)
+    straight = (count == 2) & (inside != 1) & (turn < _FLAT)
+    # An interface that meets a flat wall squarely goes on in its mirror image.
+    mirrored = (count == 3) & (inside == 1) & (norm(inwards + normals / 2) < _FLAT)
+    smooth = (straight | mirrored) & (first**2 == 2 * second)
     return np.where(smooth | (count == 0), np.inf, powers)
 
 

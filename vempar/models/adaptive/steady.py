@@ -11,7 +11,7 @@ import numpy as np
 from vempar.algebra.operator import Operator
 from vempar.models import report
 from vempar.models.adaptive.decay import cell_energies
-from vempar.models.adaptive.loop import adapt, check_limits
+from vempar.models.adaptive.loop import adapt, check_limits, closed_on_failure
 from vempar.models.adaptive.naming import with_named_faces
 from vempar.models.adaptive.step import Step, Trial
 from vempar.models.adaptive.unbounded import Unbounded
@@ -20,7 +20,7 @@ from vempar.models.domain import Domain
 from vempar.models.method import Method
 from vempar.models.solution import Solution
 from vempar.models.steady import SteadyModel
-from vempar.problem import Problem, bind_to_space
+from vempar.problem import BoundProblem, Problem, bind_to_space
 from vempar.problem.definition import Data
 from vempar.results.energy_estimate import estimate_energy
 from vempar.runtime.stopwatch import stage
@@ -55,10 +55,11 @@ def solve_to_tolerance(
     solves = _Solves(problem, method, model, tolerance, [list(map(float, point)) for point in probes])
     with np.errstate(all="ignore"):  # what is not finite is caught, and explained
         found = adapt(method.space(mesh, degree, problem), solves, tolerance, max_dofs, on_step)
-        trial = solves.finished(found.trial)
-        state, space = trial.result.state, trial.functions[0].space
-        state = replace(state, warnings=state.warnings + found.warnings)
-        solution = assess(state, domain, method, comm.bytes_sent - sent)
+        with closed_on_failure(found.trial.close, comm):
+            trial = solves.finished(found.trial)
+            state, space = trial.result.state, trial.functions[0].space
+            state = replace(state, warnings=state.warnings + found.warnings)
+            solution = assess(state, domain, method, comm.bytes_sent - sent)
     trial.close()
     levels = np.zeros(len(space.mesh.cells), np.int64) if space.mesh.levels is None else space.mesh.levels
     solution.cell_estimates = trial.indicators[0]
@@ -100,9 +101,15 @@ class _Solves:
             bound = bind_to_space(self._problem, step.space)
         arguments = step.space, bound, self._method.weigh, self._method.settings
         if self._model is not SteadyModel:
-            return self._judged(self._model(*arguments).solve(bound, start=next(iter(step.starts()), None)))
+            other = self._model(*arguments)
+            with closed_on_failure(getattr(other, "close", lambda: None), step.space.comm):
+                return self._judged(other.solve(bound, start=next(iter(step.starts()), None)))
         model = SteadyModel(*arguments, self._stiffness)
         self._stiffness = model.stiffness
+        with closed_on_failure(model.solver.close, step.space.comm):
+            return self._solved(model, bound, step)
+
+    def _solved(self, model: SteadyModel, bound: BoundProblem, step: Step) -> Trial:
         if model.solver.linear.is_direct or step.forecast is None:
             return self._judged(model.solve(bound))
         (start,) = step.starts(interiors=False)
