@@ -14,15 +14,19 @@ from vempar.space.equations import Equations
 # Of the energies of a cell's linear functions. Gauss-Seidel slows down from an aspect ratio of about 7 on.
 _STRETCHED = 50
 _MANY = 0.25  # of the cells; a few stretched ones only cost CG a few iterations
+_FEW = 0.02  # but those along a singular edge are stretched so far that this many are too many
 _SAMPLED_BATCHES = 6  # some hundreds of cells, of all sizes
 _THIN_BAND = 3  # times the entries of the matrix, which the factors of a chain of cells stay within
 
 
-def is_stretched(condensation: Condensation, equations: Equations) -> bool:
-    """Whether many cells conduct far better one way than another, by their shape or by K. Collective."""
+def is_stretched(condensation: Condensation, equations: Equations, few: bool = False) -> bool:
+    """Whether many cells, or at least a ``few``, conduct far better one way than another. Collective.
+
+    That may be by their shape or by K.
+    """
     space, counts = equations.space, np.zeros(2)
     coordinates = extension_of_vertices(space) @ space.mesh.points
-    step = 1 + len(space.batches) // _SAMPLED_BATCHES
+    step = 1 if few else 1 + len(space.batches) // _SAMPLED_BATCHES
     for block, batch in list(zip(condensation.blocks, space.batches, strict=False))[::step]:
         shapes = len(block.matrices.diagonal)
         dofs = block.dofs[:shapes]
@@ -30,7 +34,7 @@ def is_stretched(condensation: Condensation, equations: Equations) -> bool:
         energies = np.linalg.eigvalsh(block.congruent(offsets @ transposed(batch.whitening)))
         counts += len(batch.cells) * np.array([np.mean(energies[:, 2] > _STRETCHED * energies[:, 0]), 1])
     stretched, sampled = space.comm.sum(counts)
-    return bool(stretched > _MANY * sampled)
+    return bool(stretched > (_FEW if few else _MANY) * sampled)
 
 
 def has_thin_band(own: sparse.csr_array, equations: Equations) -> bool:

@@ -26,6 +26,9 @@ _SMALL_SYSTEM = 10_000  # unknowns, up to which a factorization is about as quic
 # Up to this size a factorization is still affordable: for the paper's bases, on which CG is slow, and
 # as a rescue when CG fails.
 _MEDIUM_SYSTEM = 150_000
+# The same two sizes for the graded meshes of mixed degree that adaptivity makes.
+_GRADED_SYSTEM, _RESCUED_GRADED = {"petsc": 120_000, "scipy": 40_000}, 300_000
+_FEW_CELLS = 2000  # with so many unknowns, they have high degrees, at which CG needs many iterations
 _PATIENCE = 150  # iterations, while there is something else to try: several times the usual count
 _MOST_ITERATIONS = 3000  # when there is not
 
@@ -149,6 +152,15 @@ def _strategies(
     if choice == "direct" or (choice == "auto" and total <= limit):
         return ["direct"]
     first: _Strategy = "plain"
+    space = equations.space
+    if space.degrees.mixed and space.mesh.levels is not None and not settings.options.choose_the_method:
+        # A graded mesh has small separators, and its needles stall Gauss-Seidel even if they are few.
+        needles = is_stretched(condensation, equations, few=True)
+        suits_direct = needles or space.comm.sum(len(space.mesh.cells)) <= _FEW_CELLS
+        if choice == "auto" and suits_direct and total <= _GRADED_SYSTEM[settings.backend]:
+            return ["direct"]
+        if needles:
+            return ["strong", "direct"] if choice == "auto" and total <= _RESCUED_GRADED else ["strong"]
     if settings.operator == "auto" and _factors_pay(condensation, equations):
         first = "factored"
     elif not settings.options.choose_the_method and equations.space.degrees.highest > 1:
