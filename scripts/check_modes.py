@@ -1,0 +1,58 @@
+"""The unit cube's first 20 eigenvalues on Voronoi cells: their rates of convergence, and six digits.
+
+Prints a table, and fails if a rate is off 2p or the last row misses 1e-6. Runs under mpiexec too.
+"""
+
+import sys
+from itertools import product
+
+import numpy as np
+
+import vempar
+from vempar.models.modes import modes
+from vempar.partition import communicator
+from vempar.runtime.arrays import Floats
+
+COUNT = 20
+CELLS = {1: (216, 1000), 2: (125, 512), 3: (64, 216), 4: (27, 125)}  # for each degree
+FINEST = 27, 8  # cells and degree
+SLACK = 0.5  # by which a rate may fall short of 2p, since the meshes are random and not nested
+
+
+def exact(sides: str) -> Floats:
+    waves = product(range(sides == "Dirichlet", 6), repeat=3)
+    return np.pi**2 * np.sort([np.dot(k, k) for k in waves])[:COUNT]
+
+
+def errors(sides: str, cells: int, degree: int) -> Floats:
+    """(COUNT,) relative, in order, so that a copy too few or too many would show. That of 0 is absolute."""
+    problem, expected = None if sides == "Dirichlet" else vempar.Problem(), exact(sides)
+    found = modes(
+        f"voronoi:{cells}", problem, count=COUNT, degree=degree, solver="direct", estimate=False
+    ).eigenvalues
+    return np.abs(found - expected) / np.maximum(expected, 1)
+
+
+def main() -> int:
+    passed = True
+
+    def show(line: str) -> None:
+        if communicator().rank == 0:
+            print(line, flush=True)
+
+    show("| sides | p | cells | largest error | rate of the mean error |\n|---|---|---|---|---|")
+    for sides in "Dirichlet", "Neumann":
+        for degree, counts in CELLS.items():
+            table = np.array([errors(sides, cells, degree) for cells in counts])
+            rate = -3 * np.polyfit(np.log(counts), np.log(table.mean(axis=1)), 1)[0]
+            largest = ", ".join(f"{error:.1e}" for error in table.max(axis=1))
+            show(f"| {sides} | {degree} | {', '.join(map(str, counts))} | {largest} | {rate:.1f} |")
+            passed &= rate > 2 * degree - SLACK
+        worst = errors(sides, *FINEST).max()
+        show(f"| {sides} | {FINEST[1]} | {FINEST[0]} | {worst:.1e} | |")
+        passed &= worst < 1e-6
+    return 0 if passed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
