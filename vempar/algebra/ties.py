@@ -41,7 +41,7 @@ class TiedSolver(ConstrainedSolver):
         self.floating, self._unknown = self._loose_bodies()
         nothing, solve = np.zeros(size), super()._solve_held
         self._fields = [
-            solve(nothing, self._levels(row), 0.0, None).u for row in np.eye(constraints.tie_count)
+            solve(nothing, self._levels(row), 0.0, None, 0.0).u for row in np.eye(constraints.tie_count)
         ]
         self._conductances = np.array([self._totals(operator.action(field)[0]) for field in self._fields])
         matrix = self._conductances[self._unknown][:, self._unknown]
@@ -53,10 +53,15 @@ class TiedSolver(ConstrainedSolver):
         return False
 
     def _solve_held(
-        self, load: Floats, lifted: Floats, tolerance: float, start: Equilibrium | Floats | None
+        self,
+        load: Floats,
+        lifted: Floats,
+        tolerance: float,
+        start: Equilibrium | Floats | None,
+        enough: float,
     ) -> Equilibrium:
         dofs, unknown, levels = self.space.dofs, self._unknown, np.zeros(len(self._unknown))
-        found = super()._solve_held(load, lifted * (self._ties < 0), 0.0, None)
+        found = super()._solve_held(load, lifted * (self._ties < 0), 0.0, None, 0.0)
         rounding = _ROUNDING if self.space.normalized else _ROUNDING_IN_PAPERS_BASES
         for corrections in range(_MOST_CORRECTIONS + 1):
             forces = self.operator.action(found.u)[0]
@@ -72,7 +77,9 @@ class TiedSolver(ConstrainedSolver):
             for step, field in zip(steps, self._fields, strict=True):
                 u += step * field.high  # which keeps the digits by which two levels on one metal differ
             held = np.where(self._ties < 0, lifted, self._levels(levels))
-            found = super()._solve_held(load, held, 0.0, replace(found, u=u, tolerance=10 * found.tolerance))
+            found = super()._solve_held(
+                load, held, 0.0, replace(found, u=u, tolerance=10 * found.tolerance), 0.0
+            )
         if miss > _LIMIT * flows:
             raise SolverError(
                 f"the inflow through a floating surface is still off by {miss / flows:.1e} of all flows: "
