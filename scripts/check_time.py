@@ -37,7 +37,9 @@ def main(mesh="voronoi:500", degree="3"):
         run(1)
         (short, few), (long, many) = seconds(run, FEW), seconds(run, MANY)
     solve = (long - short) / (many["time"]["solves"] - few["time"]["solves"])
-    print(f"{mesh} at degree {degree}: {first['dofs']:,} dofs, {first['solver']['method']}, {first['operator']}")
+    print(
+        f"{mesh} at degree {degree}: {first['dofs']:,} dofs, {first['solver']['method']}, {first['operator']}"
+    )
     print(f"a second load {load:.3f} s, a solve within a step {solve:.3f} s, ratio {solve / load:.2f}")
 
     peaks = []

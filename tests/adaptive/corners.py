@@ -37,4 +37,6 @@ def voronoi(path, cells=4):
 
 def tetrahedra(path):
     points = np.array([*product((0.0, 1.0), repeat=3), (0.45, 0.55, 0.6)])
-    return mirrored(points, [list(combinations(each, 3)) for each in Delaunay(points).simplices.tolist()], path)
+    return mirrored(
+        points, [list(combinations(each, 3)) for each in Delaunay(points).simplices.tolist()], path
+    )

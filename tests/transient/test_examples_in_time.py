@@ -19,10 +19,14 @@ def test_the_heat_sink_warms_and_cools_nearly_as_one_lump():
     capacity, conductance = 2700 * 900 * 2.75e-5, 40 * 0.0191 * 0.98  # the fins are 98% efficient
     at_300 = capacity * 25 / conductance * -np.expm1(-300 * conductance / capacity)
     assert history["stored_heat"][history["times"].index(300)] == pytest.approx(at_300, rel=0.02)
-    assert history["stored_heat"][-1] == pytest.approx(at_300 * np.exp(-300 * conductance / capacity), rel=0.1)
+    assert history["stored_heat"][-1] == pytest.approx(
+        at_300 * np.exp(-300 * conductance / capacity), rel=0.1
+    )
 
 
 def test_the_hot_block():
     report = vempar.solve(ROOT / "examples" / "hot_block.toml", degree=3).report
-    assert report["fluxes"]["zmin"] + report["fluxes"]["air"] == pytest.approx(report["total_source"], rel=1e-9)
+    assert report["fluxes"]["zmin"] + report["fluxes"]["air"] == pytest.approx(
+        report["total_source"], rel=1e-9
+    )
     assert report["probes"] == pytest.approx([875.7], abs=1.5)

@@ -86,7 +86,11 @@ def _results(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if history := report.get("history"):
         stored, supplied, out = (history[name][-1] for name in ("stored_heat", "heat_supplied", "heat_out"))
         ways = {"from inside": supplied, "through the boundary": -out}
-        shares = [f"{_total(heat, report)} {way}" for way, heat in ways.items() if abs(heat) > _CONSTANT * abs(stored)]
+        shares = [
+            f"{_total(heat, report)} {way}"
+            for way, heat in ways.items()
+            if abs(heat) > _CONSTANT * abs(stored)
+        ]
         yield "heat", ", ".join([f"{_total(stored, report)} stored since the start", *shares])
     if report["total_source"]:
         yield "source", f"{_total(report['total_source'], report)} in all"

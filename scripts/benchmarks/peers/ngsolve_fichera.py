@@ -72,7 +72,11 @@ def graded_solution(degree: int, layers: int) -> ng.GridFunction:
             points[place] = built.Add(meshing.MeshPoint(meshing.Pnt(*(ticks[each] for each in place))))
         return points[place]
 
-    solid, wall, square = built.AddRegion("solid", 3), built.AddRegion("wall", 2), [(0, 0), (1, 0), (1, 1), (0, 1)]
+    solid, wall, square = (
+        built.AddRegion("solid", 3),
+        built.AddRegion("wall", 2),
+        [(0, 0), (1, 0), (1, 1), (0, 1)],
+    )
     for box in sorted(boxes):
         i, j, k = box
         built.Add(meshing.Element3D(solid, [point(i + a, j + b, k + c) for c in (0, 1) for a, b in square]))

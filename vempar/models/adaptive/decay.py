@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from vempar.element import monomials
-from vempar.element.dense import invert_lower
+from vempar.element.dense import apply, invert_lower, transposed
 from vempar.forms.coefficient import flat_density, flat_diffusion
 from vempar.problem import BoundProblem
 from vempar.runtime.arrays import Floats, Ints
 from vempar.space.function import VirtualFunction
+from vempar.space.polynomial import PiecewisePolynomial
 
 _UNKNOWN_RATE = 0.3  # at degree 1, where there is nothing to compare
 _FASTEST, _SLOWEST = 0.03, 0.9
@@ -28,13 +29,13 @@ class Decay:
         rates: (cells,) the factor by which the error has fallen with each of the last degrees.
         slope: (cells, 3, 3) the integrals of ∂g/∂ξᵢ · K ∂g/∂ξⱼ, for the gradient's highest terms g and
             the whitened coordinates ξ. It tells which cuts would lower the error in energy.
-        whitening: (cells, 3, 3) as in `PiecewisePolynomial`.
+        polynomial: the first function's, whose whitening gives ξ.
     """
 
     errors: Floats
     rates: Floats
     slope: Floats
-    whitening: Floats
+    polynomial: PiecewisePolynomial
 
     @classmethod
     def of(
@@ -56,20 +57,25 @@ class Decay:
             energy = space.comm.sum(float(squares @ (terms.sum(axis=1) + estimates**2))) or 1.0
             errors += squares[:, None] * (above + estimates[:, None] ** 2) / energy
             slope += highest / energy
-        return cls(
-            errors, _rates(errors, space.degrees.cells), slope, functions[0].projections.energy.whitening
-        )
+        return cls(errors, _rates(errors, space.degrees.cells), slope, functions[0].projections.energy)
 
     def along(self, cells: Ints, vectors: Floats) -> Floats:
         """(B, k) how much the highest terms vary along vectors (B, k, 3)."""
-        whitened = vectors @ self.whitening[cells].swapaxes(1, 2)
+        whitened = vectors @ self.polynomial.whitening[cells].swapaxes(1, 2)
         return np.einsum("bki,bij,bkj->bk", whitened, self.slope[cells], whitened)
 
     def share_along(self, cells: Ints, directions: Floats) -> Floats:
         """(B,) the share of their variation that is along directions (B, 3), as if the cells were round."""
-        lengths = np.sum((self.whitening[cells] @ directions[:, :, None]) ** 2, axis=(1, 2))
-        whole = lengths * np.einsum("bii->b", self.slope[cells])
-        return self.along(cells, directions[:, None])[:, 0] / np.maximum(whole, np.finfo(float).tiny)
+        return self._share(cells, apply(self.polynomial.whitening[cells], directions))
+
+    def share_across(self, cells: Ints, normals: Floats) -> Floats:
+        """(B,) likewise, the share that depends only on the height above planes with normals (B, 3)."""
+        return self._share(cells, apply(transposed(np.linalg.inv(self.polynomial.whitening[cells])), normals))
+
+    def _share(self, cells: Ints, whitened: Floats) -> Floats:
+        slope = self.slope[cells]
+        whole = np.sum(whitened**2, axis=1) * np.einsum("bii->b", slope)
+        return np.sum(whitened * apply(slope, whitened), axis=1) / np.maximum(whole, np.finfo(float).tiny)
 
 
 def cell_energies(u: VirtualFunction, problem: BoundProblem) -> Floats:

@@ -73,20 +73,23 @@ class Forecast:
     grading: Grading
 
     @classmethod
-    def of(cls, mesh: Mesh, degrees: Ints, decay: Decay, exponents: Floats, highest: int) -> Forecast:
+    def of(
+        cls, mesh: Mesh, degrees: Ints, decay: Decay, exponents: Floats, unbounded: Bools, highest: int
+    ) -> Forecast:
         """Where an exponent s (cells,) is finite, the error is singular, and falls like hˢ.
 
-        It then falls with the degree at a power between s, as inside a cell, and 2 s, as at its corner.
+        It then falls with the degree at a power between s, as inside a cell, and 2 s, as at its corner,
+        and not at all where the energy is ``unbounded`` (cells,).
         """
         q, p = np.arange(highest + 1), degrees[:, None]
         known = np.take_along_axis(decay.errors, np.minimum(q, p), axis=1)
         is_singular = np.isfinite(exponents)[:, None]
-        powers = 3 * np.where(is_singular, exponents[:, None], 0)
+        powers = 3 * np.where(is_singular & ~unbounded[:, None], exponents[:, None], 0)
         singular = known[:, -1:] * ((p + 0.5) / (q + 0.5)) ** powers * is_singular
         rates = np.minimum(_SLOWING * decay.rates, 0.9)[:, None]
         smooth = np.where(
             is_singular,
-            np.maximum(known - singular, 0) * (q < p),
+            np.maximum(known - singular, 0) * (q < p) * ~unbounded[:, None],
             known * rates ** (2 * np.maximum(q - p, 0)),
         )
         lowest = np.maximum(p - 1, np.minimum(p, _LOWEST))

@@ -23,14 +23,15 @@ class Cutter:
     """The cuts that a mesh's cells would take towards their targets.
 
     A box is cut across each axis on which a target has a place. Any other cell loses the tip at its point
-    or the wedge along its edge, and is halved if it has several that do not meet.
+    or the wedge along its edge, and is halved if it has several that do not meet. A layer is sliced off.
 
     A tip takes a third of the dofs, but leaves shapes that are ill suited to singular edges. So a box loses
     its tip only once it is ``known`` (cells,), from a cut on trial, that its corner alone is singular.
 
     Attributes:
         cells: (B,) those that have targets.
-        has_point, by_axes: (B,) whether one of those is a point, and whether the cell is cut as a box.
+        has_point, has_layer: (B,) whether one of those is such.
+        by_axes: (B,) whether the cell is cut as a box.
         on_trial: (cells,).
     """
 
@@ -38,6 +39,8 @@ class Cutter:
         self.mesh, self.targets = mesh, targets
         self.cells, owners = np.unique(targets.cells, return_inverse=True)
         count, facets = len(self.cells), Facets(Surfaces(mesh, self.cells))
+        layers = targets.normals.any(axis=0)
+        self.has_layer = np.bincount(owners, layers, count) > 0
         self.has_point = np.bincount(owners, targets.is_point, count) > 0
         self.by_axes, self.on_trial = np.isin(np.arange(count), facets.hexahedra[0]), np.zeros_like(known)
         self._towards, self._directions = np.zeros((count, 3)), np.zeros((count, 2, 3))
@@ -48,9 +51,11 @@ class Cutter:
         self._towards, self._directions = _on_one_line(facets, centres, targets, owners)
         points, across, diagonals = _in_boxes(facets, centres, targets, owners)
         at_corner = self.by_axes & self.has_point & (np.bincount(owners) == 1) & diagonals.any(axis=1)
+        at_corner &= ~self.has_layer & ~targets.unbounded[np.searchsorted(owners, np.arange(count))]
         tips = at_corner & known[self.cells]
         self.on_trial[self.cells[at_corner & ~tips]] = True
-        self.by_axes &= ~tips
+        self.by_axes &= ~tips & ~self.has_layer
+        self._directions[owners[layers], 0] = targets.normals.T[layers]
         self._directions[tips, 0] = diagonals[tips]
         boxes = self.by_axes
         self._towards[boxes], self._across[boxes], self._directions[boxes] = points[boxes], across[boxes], 0

@@ -10,10 +10,11 @@ from vempar.mesh.geometry import cell_diameters, cell_volumes
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.refine import cell_axes
 from vempar.models.adaptive.decay import Decay
+from vempar.models.adaptive.evidence import KNOWN, SLOW, find_targets
 from vempar.models.adaptive.forecast import MOST_LEVELS, Forecast, Grading
 from vempar.models.adaptive.grading import RATIO, Cutter
 from vempar.models.adaptive.singular import Suspects
-from vempar.models.adaptive.targets import KNOWN, SLOW, Targets
+from vempar.models.adaptive.targets import Targets
 from vempar.parts.space import Space
 from vempar.runtime.arrays import Bools, Floats, Ints
 
@@ -26,8 +27,8 @@ _MINOR = 0.1  # of the variation along a halved cell's worst axis: one with less
 _ABOVE_EXPECTED = 1.25  # a ring's `slow`, over the rate that it should have
 
 # The pieces, share and rate of `Grading`, as found for r^(1/2) and r^(2/3): of a box that is cut
-# across three axes or two, and of a cell that loses a tip or a wedge.
-_RINGS = np.array([[7, 0.1, 0.36], [3, 0.15, 0.36], [1, 0.6, 0.53], [1, 0.4, 0.48]])
+# across three axes or two, and of a cell that loses a tip or a wedge. The last row is for a layer.
+_RINGS = np.array([[7, 0.1, 0.36], [3, 0.15, 0.36], [1, 0.6, 0.53], [1, 0.4, 0.48], [1, 0.1, 0.3]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,18 +62,24 @@ class _Draft:
 
 
 class Planner:
-    """For one solution on a space, with the `Plan.slow` (cells,) that the space came with. Collective."""
+    """For one solution on a space, with the `Plan.slow` (cells,) that the space came with. Collective.
 
-    def __init__(self, space: Space, decay: Decay, suspects: Suspects, slow: Floats | None) -> None:
+    The ``given`` targets are those that need no evidence.
+    """
+
+    def __init__(
+        self, space: Space, decay: Decay, suspects: Suspects, given: Targets, slow: Floats | None
+    ) -> None:
         mesh, degrees, cells = space.unopened, space.degrees.cells, np.arange(len(space.mesh.cells))
         slow = np.full(len(cells), SLOW) if slow is None else slow
-        targets = Targets.of(space, suspects, decay, slow)
+        found, unbounded = find_targets(space, suspects, decay, slow), np.isin(cells, given.cells)
+        targets = Targets.joined(given, found.take(~unbounded[found.cells]))
         exponents = targets.least_exponents(len(cells))
         rough = np.isinf(exponents) & (decay.rates > np.maximum(_ROUGH, slow))
         exponents[rough] = _ROUGH_EXPONENT
         highest = max(min(_HIGHEST, (space.rules.degree or 2 * _HIGHEST) // 2), space.degrees.highest)
         forecast, cutter = (
-            Forecast.of(mesh, degrees, decay, exponents, highest),
+            Forecast.of(mesh, degrees, decay, exponents, unbounded, highest),
             Cutter(mesh, targets, slow <= KNOWN),
         )
         grading = _grading(cutter)
@@ -153,7 +160,7 @@ def _grading(cutter: Cutter) -> Grading:
     count, cells = len(cutter.mesh.cells), cutter.cells
     grading = Grading.none(count)
     grading.gains[cells] = RATIO ** (2 * cutter.targets.least_exponents(count)[cells])
-    rings = _RINGS[2 * ~cutter.by_axes + ~cutter.has_point]
+    rings = _RINGS[np.where(cutter.has_layer, -1, 2 * ~cutter.by_axes + ~cutter.has_point)]
     grading.pieces[cells], grading.shares[cells], grading.rates[cells] = rings.T
     return grading
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from vempar.algebra.operator import Operator
 from vempar.models import report
-from vempar.models.adaptive.decay import cell_energies
 from vempar.models.adaptive.loop import adapt, check_limits, closed_on_failure
 from vempar.models.adaptive.naming import with_named_faces
 from vempar.models.adaptive.step import Step, Trial
@@ -129,18 +128,13 @@ class _Solves:
     def _judged(self, state: State, unfinished: SteadyModel | None = None) -> Trial:
         u, problem = state.u, state.problem
         with stage("estimate"):
-            error, weights = estimate_energy(u, problem), None
-            relative = error.relative
-            if unbounded := Unbounded.of(u.space, self._problem, problem):
-                with u.space.working_alone():
-                    weights = unbounded.weights(u.space, u.projections.energy.centroid)
-                    parts = np.array([error.cells**2, cell_energies(u, problem)]) @ weights**2
-                missed, energy = u.space.comm.sum(parts)
-                relative = float(np.sqrt(missed / (missed + energy))) if missed else 0.0
-                state = replace(state, warnings=[*state.warnings, unbounded.warning()])
+            error, unbounded = estimate_energy(u, problem), Unbounded.of(u, self._problem, problem)
+            relative = unbounded.relative(error.cells, u, problem) if unbounded else error.relative
+        if unbounded:
+            state = replace(state, warnings=[*state.warnings, unbounded.warning()])
         self.history.append((state.numbers["fluxes"], report.describe_probes(u, self._probes)["probes"]))
         found = _Found(state, unfinished)
-        return Trial([u], error.cells[None], relative, problem, found, state.solver.close, weights)
+        return Trial([u], error.cells[None], relative, problem, found, state.solver.close, unbounded)
 
 
 def _changes(history: list[tuple[dict[str, float], list[float | None]]]) -> dict[str, Any]:

@@ -11,6 +11,8 @@ import numpy as np
 from vempar.models.adaptive.decay import Decay
 from vempar.models.adaptive.planner import Plan, Planner
 from vempar.models.adaptive.singular import Suspects
+from vempar.models.adaptive.targets import Targets
+from vempar.models.adaptive.unbounded import Unbounded
 from vempar.parts.function import Function
 from vempar.parts.space import Space, opened
 from vempar.problem import BoundProblem
@@ -41,7 +43,7 @@ class Trial:
         problem: whose coefficients and kinds of boundary tell where the functions may be singular.
         result: whatever else the caller wants back from the last step.
         close: frees the solver. `adapt` calls it on every trial but the one that it returns.
-        weights: (cells,) by which the errors count, if not all alike.
+        unbounded: where the energy is not finite, if anywhere.
     """
 
     functions: Sequence[Function]
@@ -50,7 +52,7 @@ class Trial:
     problem: BoundProblem
     result: Any = None
     close: Callable[[], None] = lambda: None
-    weights: Floats | None = None
+    unbounded: Unbounded | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +94,11 @@ def next_space(trial: Trial, aim: float, max_dofs: int | None = None, last: Step
     most, limit = (max_dofs or np.inf) / dofs, f"max_dofs = {max_dofs or 0:,} allows no further step"
     with stage("refine"), np.errstate(all="ignore"):
         announce("refining")
-        decay = Decay.of(trial.functions, trial.indicators, trial.problem, trial.weights)
-        planner = Planner(space, decay, Suspects.of(space, trial.problem), last.slow if last else None)
+        weights, given = (
+            (trial.unbounded.weights, trial.unbounded.targets) if trial.unbounded else (None, Targets.none())
+        )
+        decay = Decay.of(trial.functions, trial.indicators, trial.problem, weights)
+        planner = Planner(space, decay, Suspects.of(space, trial.problem), given, last.slow if last else None)
         for _ in range(_ATTEMPTS):
             if most < _LEAST_GROWTH:
                 break

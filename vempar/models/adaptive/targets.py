@@ -1,89 +1,65 @@
-"""The points and edges towards which cells are to be cut, and how to tell them."""
+"""The points, lines and walls towards which cells are to be cut."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vempar.mesh.geometry import dot, norm, unit
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.refine.surfaces import Surfaces
-from vempar.models.adaptive.decay import Decay
-from vempar.models.adaptive.singular import Suspects
 from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
-from vempar.space.space import VirtualSpace
 
-SLOW = 0.38  # the least rate of decay at which a suspect is believed, in a cell of which nothing is known
-KNOWN = 0.3  # and where a singularity is known to be
-_WEAK, _SLOW_IF_WEAK = 1.2, 0.5  # a power above the first is rarely to blame, and needs more proof
-_NEARLY = 0.65  # of the rate that its power would give
-# Of the variation in a cell. With less along an edge, its end is not singular; with more, it is not itself.
-_PRISMATIC, _LENGTHWISE = 0.04, 0.45
+AT_A_POINT = 1 / 3  # what an exponent gains where a cell has only a point of a singular line
 _ON = 1e-7  # of a cell's size
+_SHORT = 1e-4  # likewise: a shorter part of a line is a point
 
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """Segments on the surfaces of cells. A point is a segment whose ends are equal.
+    """Segments in or on cells. A point is a segment whose ends are equal.
 
     Attributes:
         cells: (n,) ascending.
         ends: (2, 3, n) flat points.
         exponents: (n,) the error in the cell falls like its width to this power.
+        normals: (3, n) zero, or that of a wall through the point, along which there is a layer.
+        unbounded: (n,) whether the energy is infinite there. Only such a target may miss the vertices.
     """
 
     cells: Ints
     ends: Floats
     exponents: Floats
+    normals: Floats
+    unbounded: Bools
 
     @classmethod
-    def of(cls, space: VirtualSpace, suspects: Suspects, decay: Decay, slow: Floats) -> Targets:
-        """The suspects in cells whose errors fall as slowly as they would cause, and than ``slow`` (cells,).
+    def of(cls, cells: Ints, starts: Floats, ends: Floats, exponents: Floats | float) -> Targets:
+        """From ends (n, 3)."""
+        count, both = len(cells), np.array([starts.T, ends.T])
+        return cls(cells, both, exponents + np.zeros(count), np.zeros((3, count)), np.zeros(count, bool))
 
-        Collective.
-        """
-        mesh, topology, degrees = space.mesh, space.topology, space.degrees.cells
+    @classmethod
+    def none(cls) -> Targets:
+        return cls.of(np.zeros(0, np.int64), np.zeros((0, 3)), np.zeros((0, 3)), 0.0)
 
-        def judged(table: Ragged, powers: Floats) -> tuple[Ints, Ints, Bools]:
-            """The pairs of a cell and a suspect, and whether the cell's decay fits it."""
-            suspect = np.isfinite(powers[table.values])
-            cells, found = table.rows()[suspect], table.values[suspect]
-            p, s = degrees[cells], powers[found]
-            expected = ((p - 0.5) / (p + 0.5)) ** (2 * s)
-            least = np.maximum(slow[cells], np.where(s > _WEAK, _SLOW_IF_WEAK, _NEARLY * expected))
-            return cells, found, (decay.rates[cells] > least) & ((expected > SLOW) | (s <= _WEAK)) & (p > 1)
-
-        edge_cells, edges, edge_fits = judged(topology.cell_edges, suspects.edges)
-        point_cells, points, point_fits = judged(topology.cell_points, suspects.points)
-        ends, count, is_corner = topology.edges[edges], len(mesh.points), suspects.corners[points]
-        along = decay.share_along(edge_cells, unit(np.subtract(*mesh.points[ends.T]).T).T)
-        at_corner, witnessed = np.zeros(len(degrees), bool), np.zeros(count, bool)
-        at_corner[point_cells[is_corner & point_fits]] = True
-        at_corner[edge_cells[edge_fits & (along < _PRISMATIC)]] = False
-        # A corner alone would slow its cells down as much, so only others bear witness against an edge.
-        witnesses = edge_fits & ~at_corner[edge_cells] & (along < _LENGTHWISE)
-        witnessed[ends[witnesses]] = True
-        witnessed = topology.point_sharing.max(witnessed) & ~suspects.corners
-        # All cells round an edge then follow, since one that stayed whole would spoil the others.
-        follows = (decay.rates[edge_cells] > KNOWN) & (at_corner[edge_cells] | (along < _LENGTHWISE))
-        strongest = suspects.edges[edges, None] < 1.5 * suspects.points[ends]
-        kept = witnesses | (follows & (witnessed[ends] & strongest).any(axis=1))
-        on_edge = np.isin(point_cells * count + points, edge_cells[:, None] * count + ends)
-        alone = point_fits & np.where(is_corner, at_corner[point_cells], ~on_edge & witnessed[points])
-        cells = np.concatenate([edge_cells[kept], point_cells[alone]])
-        pairs = np.concatenate([ends[kept], np.repeat(points[alone, None], 2, axis=1)])
-        exponents = np.concatenate([suspects.edges[edges[kept]], suspects.points[points[alone]] + 1 / 3])
-        return cls(cells, mesh.points[pairs].transpose(1, 2, 0), exponents).take(
-            np.argsort(cells, kind="stable")
+    @classmethod
+    def joined(cls, *parts: Targets) -> Targets:
+        whole = cls(
+            *(
+                np.concatenate(each, axis=-1)
+                for each in zip(*(vars(part).values() for part in parts), strict=True)
+            )
         )
+        return whole.take(np.argsort(whole.cells, kind="stable"))
 
     @property
     def is_point(self) -> Bools:
         return (self.ends[0] == self.ends[1]).all(axis=0)
 
     def take(self, chosen: Ints | Bools) -> Targets:
-        return Targets(self.cells[chosen], self.ends[:, :, chosen], self.exponents[chosen])
+        return Targets(*(each[..., chosen] for each in vars(self).values()))
 
     def least_exponents(self, count: int) -> Floats:
         """(count,) of each cell, or infinity."""
@@ -92,25 +68,65 @@ class Targets:
         return least
 
     def after_cuts(self, mesh: Mesh, parents: Ints, diameters: Floats) -> Targets:
-        """The part of each that lies on each piece of its cell, whose diameters (cells,) are given."""
+        """Handed down to the pieces (cells,) of their cells."""
         first, last = (np.searchsorted(parents, self.cells, side) for side in ("left", "right"))
         pairs = Ragged.from_counts(last - first, parents[:0])
         rows = pairs.rows()
-        cells = first[rows] + np.arange(len(rows)) - pairs.offsets[rows]
-        if not len(cells):
+        pieces = first[rows] + np.arange(len(rows)) - pairs.offsets[rows]
+        return replace(self.take(rows), cells=pieces).clipped(mesh, diameters)
+
+    def clipped(self, mesh: Mesh, diameters: Floats) -> Targets:
+        """The part of each that its cell has, if any. The cells have these diameters (cells,)."""
+        if not len(self.cells):
             return self
-        surfaces, (start, end) = Surfaces(mesh, cells), self.ends[:, :, rows]
-        owners, lengths, tangents = surfaces.corner_cells, norm(end - start), unit(end - start)
-        spokes = surfaces.places - start[:, owners]
-        along = dot(spokes, tangents[:, owners]).clip(0, lengths[owners])
-        slack = _ON * diameters[cells]
-        on = norm(spokes - along * tangents[:, owners]) <= slack[owners]
-        low, high = surfaces.span(np.where(on, along, np.inf))[0], surfaces.span(np.where(on, along, -1))[1]
-        is_edge, touches = high - low > slack, high >= 0
-        # Where a piece only touches an edge with a vertex, that counts unless it lies along an edge too.
-        shrunk = touches & ~is_edge & (lengths > 0)
-        kept = np.flatnonzero(touches & ~(shrunk & np.isin(cells, cells[is_edge])))
-        kept = kept[np.argsort(cells[kept], kind="stable")]
-        spans = np.array([low, np.where(is_edge, high, low)])[:, None, kept]
-        exponents = self.exponents[rows] + shrunk / 3
-        return Targets(cells[kept], start[:, kept] + spans * tangents[:, kept], exponents[kept])
+        surfaces, (start, end), sizes = Surfaces(mesh, self.cells), self.ends, diameters[self.cells]
+        lengths, tangents = norm(end - start), unit(end - start)
+        low, high = np.where(
+            self.unbounded,
+            _within_faces(surfaces, start, tangents, lengths, _ON * sizes),
+            _between_vertices(surfaces, start, tangents, lengths, _ON * sizes),
+        )
+        is_line, touches = high - low > _SHORT * sizes, high >= low
+        # Where a cell only touches a line, that counts unless it lies along a line too.
+        shrunk = touches & ~is_line & (lengths > 0)
+        kept = touches & ~(shrunk & np.isin(self.cells, self.cells[is_line]))
+        spans = np.where(kept, [low, np.where(is_line, high, low)], 0)[:, None]
+        found = replace(self, ends=start + spans * tangents, exponents=self.exponents + AT_A_POINT * shrunk)
+        return Targets.joined(found.take(kept))
+
+
+def _between_vertices(
+    surfaces: Surfaces, start: Floats, tangents: Floats, lengths: Floats, slack: Floats
+) -> Floats:
+    """(2, n) how far along its segment a cell's first and last vertices on it are."""
+    owners = surfaces.corner_cells
+    spokes = surfaces.places - start[:, owners]
+    along = dot(spokes, tangents[:, owners]).clip(0, lengths[owners])
+    on = norm(spokes - along * tangents[:, owners]) <= slack[owners]
+    return np.array(
+        [surfaces.span(np.where(on, along, np.inf))[0], surfaces.span(np.where(on, along, -1))[1]]
+    )
+
+
+def _within_faces(
+    surfaces: Surfaces, start: Floats, tangents: Floats, lengths: Floats, slack: Floats
+) -> Floats:
+    """(2, n) where a segment enters and leaves the hull that the normals of a cell's faces give it."""
+    owners, normals = surfaces.side_cells, unit(surfaces.area_vectors)
+    corners = surfaces.corners.offsets[surfaces.sides.offsets]
+    pairs = Ragged(corners, np.arange(corners[-1])).take(owners)
+    sides = pairs.rows()
+    heights = dot(surfaces.places[:, pairs.values] - start[:, owners[sides]], normals[:, sides])
+    room, slopes = (
+        np.maximum.reduceat(heights, pairs.offsets[:-1]) + slack[owners],
+        dot(tangents[:, owners], normals),
+    )
+    limits = room / np.where(slopes == 0, 1, slopes)
+    entries = np.where(slopes < 0, limits, np.where((slopes == 0) & (room < 0), np.inf, 0))
+    exits, firsts = np.where(slopes > 0, limits, np.inf), surfaces.sides.offsets[:-1]
+    return np.array(
+        [
+            np.maximum.reduceat(entries, firsts).clip(min=0),
+            np.minimum(np.minimum.reduceat(exits, firsts), lengths),
+        ]
+    )

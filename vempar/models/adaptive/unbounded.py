@@ -6,19 +6,23 @@ the square of the distance from those places, in which u is finite and a few lev
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vempar.mesh.geometry import bounding_box, dot, measure_faces, norm
 from vempar.mesh.mesh import Mesh
+from vempar.models.adaptive.decay import cell_energies
+from vempar.models.adaptive.targets import Targets
 from vempar.problem import BoundCondition, BoundProblem, Problem
 from vempar.problem.messages import place
 from vempar.problem.sources import read_points
 from vempar.runtime.arrays import Floats, Ints
+from vempar.space.function import VirtualFunction
 from vempar.space.space import VirtualSpace
 
 _REACH = 0.1  # of the diagonal of the mesh's box
+_EXPONENT = 1.0  # of the weighted error in a cell at such a place, while the cell is still large
 _JUMP = 1e-3  # of the range of the data
 _ROUNDING = 1e-9  # of their size
 _INSIDE = 1e-9  # of the way from a face's edge to its centroid
@@ -28,25 +32,30 @@ _NEAREST = 8  # segments, by their middles, among which the nearest is sought
 
 @dataclass(frozen=True, eq=False)
 class Unbounded:
-    """The same on every rank.
+    """Such places, as one solution's cells see them.
 
     Attributes:
-        segments: (n, 2, 3) in true coordinates. A point has two equal ends.
         causes: in words.
         reach: the distance from which on errors count in full.
+        weights: (cells,) the weight at each cell's farthest vertex.
+        targets: the parts of those places that lie in each cell.
     """
 
-    segments: Floats
     causes: list[str]
     reach: float
+    weights: Floats
+    targets: Targets
 
     @classmethod
-    def of(cls, space: VirtualSpace, problem: Problem, bound: BoundProblem) -> Unbounded | None:
+    def of(cls, u: VirtualFunction, problem: Problem, bound: BoundProblem) -> Unbounded | None:
         """None if there is no such place. Collective."""
+        space = u.space
+        points, lines = (_sources(problem, kind, space.mesh) for kind in ("at", "along"))
+        jumps = np.concatenate(space.comm.allgather(_jumps(space, bound)))
         found = {
-            "the point source at": _sources(problem, "at", space.mesh),
-            "the line source from": _sources(problem, "along", space.mesh),
-            "the jump of the Dirichlet data at": np.concatenate(space.comm.allgather(_jumps(space, bound))),
+            "the point source at": points,
+            "the line source from": lines,
+            "the jump of the Dirichlet data at": jumps,
         }
         causes = [
             f"{words} {place(min(map(tuple, each[:, 0])))}" for words, each in found.items() if len(each)
@@ -54,8 +63,14 @@ class Unbounded:
         if not causes:
             return None
         low, high = bounding_box(space.mesh)
-        segments = np.unique(np.concatenate(list(found.values())), axis=0)
-        return cls(segments, causes, _REACH * float(norm(high - low)))
+        reach = _REACH * float(norm(high - low))
+        # A jump inside a face is a curve of which only some points are known, so no cut can aim at it.
+        aims = np.concatenate([points, lines, jumps[np.ptp(jumps, axis=1).any(axis=1)]])
+        with space.working_alone():
+            distances = _farthest_distances(u, np.concatenate([points, lines, jumps]))
+            return cls(
+                causes, reach, np.minimum(distances / reach, 1) ** 2, _in_cells(u, np.unique(aims, axis=0))
+            )
 
     def warning(self) -> str:
         return (
@@ -64,23 +79,53 @@ class Unbounded:
             "values and fluxes at such places, do not converge"
         )
 
-    def weights(self, space: VirtualSpace, centroids: Floats) -> Floats:
-        """(cells,) the weight at each cell's farthest vertex, or at its centroid (cells, 3)."""
-        from scipy.spatial import KDTree  # slow to import
+    def relative(self, errors: Floats, u: VirtualFunction, problem: BoundProblem) -> float:
+        """The cells' errors (cells,) over u, both in the weighted norm. Collective."""
+        with u.space.working_alone():
+            squares = np.array([errors**2, cell_energies(u, problem)]) @ self.weights**2
+        missed, energy = u.space.comm.sum(squares)
+        return float(np.sqrt(missed / (missed + energy))) if missed else 0.0
 
-        mesh, vertices = space.mesh, space.topology.cell_points
-        cells = np.concatenate([vertices.rows(), np.arange(len(centroids))])
-        points = mesh.positions(
-            cells, np.concatenate([mesh.points[vertices.values], centroids]).T[:, :, None]
-        )
-        count = min(_NEAREST, len(self.segments))
-        nearest = KDTree(self.segments.mean(axis=1)).query(points[:, :, 0].T, np.arange(1, count + 1))[1]
-        starts, ends = self.segments[nearest].transpose(2, 3, 0, 1)
-        spans, spokes = ends - starts, points - starts
-        along = np.clip(dot(spokes, spans) / np.maximum(dot(spans, spans), np.finfo(float).tiny), 0, 1)
-        distances = np.zeros(len(centroids))
-        np.maximum.at(distances, cells, norm(spokes - along * spans).min(axis=1))
-        return np.minimum(distances / self.reach, 1) ** 2
+
+def _nearest(segments: Floats, points: Floats) -> Ints:
+    """(n, k) some segments near each point (3, n)."""
+    from scipy.spatial import KDTree  # slow to import
+
+    return KDTree(segments.mean(axis=1)).query(points.T, np.arange(min(_NEAREST, len(segments))) + 1)[1]
+
+
+def _distances(segments: Floats, points: Floats) -> Floats:
+    """(n, k) from segments (n, k, 2, 3) to points (3, n)."""
+    starts, ends = segments.transpose(2, 3, 0, 1)
+    spans, spokes = ends - starts, points[:, :, None] - starts
+    along = np.clip(dot(spokes, spans) / np.maximum(dot(spans, spans), np.finfo(float).tiny), 0, 1)
+    return norm(spokes - along * spans)
+
+
+def _farthest_distances(u: VirtualFunction, segments: Floats) -> Floats:
+    """(cells,) the greatest distance from the segments of a cell's vertices and its centroid."""
+    mesh, vertices, centroids = u.space.mesh, u.space.topology.cell_points, u.projections.energy.centroid
+    cells = np.concatenate([vertices.rows(), np.arange(len(centroids))])
+    points = mesh.positions(cells, np.concatenate([mesh.points[vertices.values], centroids]).T[:, :, None])[
+        ..., 0
+    ]
+    distances = np.zeros(len(centroids))
+    np.maximum.at(distances, cells, _distances(segments[_nearest(segments, points)], points).min(axis=1))
+    return distances
+
+
+def _in_cells(u: VirtualFunction, segments: Floats) -> Targets:
+    mesh, diameters = u.space.mesh, u.projections.diameters
+    if not len(segments) or not len(diameters):
+        return Targets.none()
+    centres = mesh.positions(np.arange(len(diameters)), u.projections.energy.centroid.T[:, :, None])[..., 0]
+    near = segments[_nearest(segments, centres)]
+    cells, columns = np.nonzero(_distances(near, centres) <= diameters[:, None])
+    if not len(cells):
+        return Targets.none()
+    starts, ends = mesh.flat_points(cells, near[cells, columns].transpose(2, 0, 1)).transpose(2, 1, 0)
+    found = replace(Targets.of(cells, starts, ends, _EXPONENT), unbounded=np.ones(len(cells), bool))
+    return found.take(np.isfinite(found.ends).all(axis=(0, 1))).clipped(mesh, diameters)
 
 
 def _sources(problem: Problem, kind: str, mesh: Mesh) -> Floats:
@@ -113,7 +158,9 @@ def _jumps(space: VirtualSpace, problem: BoundProblem) -> Floats:
             fractions, sizes = sample.steepest()
             spans = np.where(across[:, None], [0, 1], fractions[:, None])
             chosen = across | (sizes > least)
-            found.append(mesh.positions(sample.cells, sample.points(spans))[:, chosen].transpose(1, 2, 0))
+            found.append(
+                mesh.positions(sample.cells, sample.points(spans, inside=False))[:, chosen].transpose(1, 2, 0)
+            )
     return np.concatenate(found)
 
 
@@ -126,14 +173,17 @@ class _EdgeSamples:
         measures, rows = measure_faces(mesh.points, loops), loops.rows()
         self.edges: Ints = space.topology.face_edges.take(faces).values
         self.cells: Ints = space.topology.face_cells[faces][rows]
-        corners = mesh.points[loops.values]
-        corners = (corners + _INSIDE * (measures.centroids[rows] - corners)).T[:, :, None]
+        corners, self._centroids = (
+            mesh.points[loops.values].T[:, :, None],
+            measures.centroids[rows].T[:, :, None],
+        )
         self._starts, self._spans = corners, corners[:, loops.successors()] - corners
         self._normals = measures.normals[rows].T
 
-    def points(self, fractions: Floats) -> Floats:
+    def points(self, fractions: Floats, inside: bool = True) -> Floats:
         """(3, n, k) at fractions (n or 1, k)."""
-        return self._starts + fractions * self._spans
+        points = self._starts + fractions * self._spans
+        return points + inside * _INSIDE * (self._centroids - points)
 
     def at(self, fractions: Floats | float) -> Floats:
         """(n,)."""

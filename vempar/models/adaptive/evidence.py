@@ -1,0 +1,89 @@
+"""Which of the places that may be singular the solution shows to be so."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from vempar.mesh.geometry import measure_faces, norm, unit
+from vempar.models.adaptive.decay import Decay
+from vempar.models.adaptive.singular import Suspects
+from vempar.models.adaptive.targets import AT_A_POINT, Targets
+from vempar.runtime.arrays import Bools, Floats, Ints, Ragged
+from vempar.space.space import VirtualSpace
+
+SLOW = 0.38  # the least rate of decay at which a suspect is believed, in a cell of which nothing is known
+KNOWN = 0.3  # and where a singularity is known to be
+_WEAK, _SLOW_IF_WEAK = 1.2, 0.5  # a power above the first is rarely to blame, and needs more proof
+_NEARLY = 0.65  # of the rate that a power would give
+# Of the variation in a cell. With less along an edge, its end is not singular; with more, it is not itself.
+_PRISMATIC, _LENGTHWISE = 0.04, 0.45
+_LAYERED = 0.9  # likewise, across a wall
+_LAYER_EXPONENT = 0.5  # of a layer that is still far thinner than its cell
+
+
+def find_targets(space: VirtualSpace, suspects: Suspects, decay: Decay, slow: Floats) -> Targets:
+    """In the cells whose rates of decay are above ``slow`` (cells,), and beside those. Collective."""
+    layers, others = _layers(space, decay, slow), _edges_and_corners(space, suspects, decay, slow)
+    return Targets.joined(layers, others.take(~np.isin(others.cells, layers.cells)))
+
+
+def _edges_and_corners(space: VirtualSpace, suspects: Suspects, decay: Decay, slow: Floats) -> Targets:
+    mesh, topology, degrees = space.mesh, space.topology, space.degrees.cells
+
+    def judged(table: Ragged, powers: Floats) -> tuple[Ints, Ints, Bools]:
+        """The pairs of a cell and a suspect, and whether the cell's decay fits it."""
+        suspect = np.isfinite(powers[table.values])
+        cells, found = table.rows()[suspect], table.values[suspect]
+        p, s = degrees[cells], powers[found]
+        expected = ((p - 0.5) / (p + 0.5)) ** (2 * s)
+        least = np.maximum(slow[cells], np.where(s > _WEAK, _SLOW_IF_WEAK, _NEARLY * expected))
+        return cells, found, (decay.rates[cells] > least) & ((expected > SLOW) | (s <= _WEAK)) & (p > 1)
+
+    edge_cells, edges, edge_fits = judged(topology.cell_edges, suspects.edges)
+    point_cells, points, point_fits = judged(topology.cell_points, suspects.points)
+    ends, count, is_corner = topology.edges[edges], len(mesh.points), suspects.corners[points]
+    along = decay.share_along(edge_cells, unit(np.subtract(*mesh.points[ends.T]).T).T)
+    at_corner, witnessed = np.zeros(len(degrees), bool), np.zeros(count, bool)
+    at_corner[point_cells[is_corner & point_fits]] = True
+    at_corner[edge_cells[edge_fits & (along < _PRISMATIC)]] = False
+    # A corner alone would slow its cells down as much, so only others bear witness against an edge.
+    witnesses = edge_fits & ~at_corner[edge_cells] & (along < _LENGTHWISE)
+    witnessed[ends[witnesses]] = True
+    witnessed = topology.point_sharing.max(witnessed) & ~suspects.corners
+    # All cells round an edge then follow, since one that stayed whole would spoil the others.
+    follows = (decay.rates[edge_cells] > KNOWN) & (at_corner[edge_cells] | (along < _LENGTHWISE))
+    strongest = suspects.edges[edges, None] < 1.5 * suspects.points[ends]
+    kept = witnesses | (follows & (witnessed[ends] & strongest).any(axis=1))
+    on_edge = np.isin(point_cells * count + points, edge_cells[:, None] * count + ends)
+    alone = point_fits & np.where(is_corner, at_corner[point_cells], ~on_edge & witnessed[points])
+    spots = mesh.points[points[alone]]
+    return Targets.joined(
+        Targets.of(edge_cells[kept], *mesh.points[ends[kept].T], suspects.edges[edges[kept]]),
+        Targets.of(point_cells[alone], spots, spots, suspects.points[points[alone]] + AT_A_POINT),
+    )
+
+
+def _layers(space: VirtualSpace, decay: Decay, slow: Floats) -> Targets:
+    """One for each slow cell that touches a wall, and varies only with the distance from it."""
+    mesh, topology = space.mesh, space.topology
+    walls = np.flatnonzero(topology.on_boundary)
+    loops = mesh.faces.take(walls)
+    normals = measure_faces(mesh.points, loops).normals * topology.face_signs[walls, None]
+    at_points = np.zeros(mesh.points.shape)
+    np.add.at(at_points, loops.values, normals[loops.rows()])
+    at_points = topology.point_sharing.sum(at_points)
+
+    touching = at_points[topology.cell_points.values].any(axis=1)
+    points = np.concatenate([loops.values[loops.offsets[:-1]], topology.cell_points.values[touching]])
+    cells = np.concatenate([topology.face_cells[walls], topology.cell_points.rows()[touching]])
+    normals = np.concatenate([normals, unit(at_points[points[len(walls) :]].T).T])
+    found = replace(Targets.of(cells, *[mesh.points[points]] * 2, _LAYER_EXPONENT), normals=normals.T)
+    found = found.take(decay.rates[cells] > np.maximum(slow[cells], _SLOW_IF_WEAK))
+    found = found.take(decay.share_across(found.cells, found.normals.T) > _LAYERED)
+
+    near, U = found.ends[0], decay.polynomial
+    slopes = norm(U.gradients(found.cells, np.stack([near, 2 * U.centroid[found.cells].T - near], axis=2)))
+    found = found.take(slopes[:, 0] > slopes[:, 1])
+    return found.take(np.unique(found.cells, return_index=True)[1])
