@@ -28,7 +28,7 @@ class CellElements:
     """
 
     def __init__(self, cells: Polyhedra, table: FaceTable, moments: Moments) -> None:
-        self.layout = layout = cells.layout
+        self.polyhedra, self.layout = cells, (layout := cells.layout)
         rows, degree = cells.faces, layout.degree
         self.frames = frames = CellFrames.of(cells, table.frames.take(rows, axis=0))
         charts = frames.whitened_charts()
@@ -36,7 +36,7 @@ class CellElements:
             self._traces, on_faces = _linear_traces(charts), _face_means(charts, degree)
             L, C = centre(len(rows), degree)
         else:
-            self._traces = _face_traces(charts, table.L.take(rows, axis=0), degree)
+            self._traces = face_traces(charts, table.L.take(rows, axis=0), degree)
             traces = self._traces.reshape(*self._traces.shape[:2], -1)
             L, C = orthonormalize(traces, np.tile(frames.heights, self._traces.shape[2]), 3, degree)
             on_faces = _face_moments(self._traces, layout.widths[2])
@@ -119,7 +119,7 @@ class CellElements:
         return integrals
 
 
-def _face_traces(charts: Floats, L: Floats, degree: int) -> Floats:
+def face_traces(charts: Floats, L: Floats, degree: int) -> Floats:
     """(B, N, M, f) the cell's monomials in each face's basis q."""
     charts = charts.transpose(1, 2, 0, 3).copy()
     in_monomials = monomials.substitution(charts[:, 0], charts[:, 1:], degree)

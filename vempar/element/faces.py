@@ -49,10 +49,7 @@ class FaceElements:
         t, weights = lobatto_nodes(edge_degrees)
         values = monomials.vandermonde(_along_edges(_edge_ends(frames), 1 - t, t), degree)
         conormals = np.einsum("ijb,jkb->ikb", frames.metric(), frames.edge_normals())
-        on_both_sides = _edge_major(conormals, np.roll(conormals, 1, axis=1))
-        is_corner = np.arange(t.shape[-1]) == 0
-        behind = weights if t.ndim == 1 else np.roll(weights, 1, axis=1)
-        at_nodes = _along_edges(on_both_sides, weights, behind * is_corner)
+        at_nodes, is_corner = _shared_among_nodes(conormals, weights), np.arange(t.shape[-1]) == 0
         flux = np.tensordot(monomials.derivatives(2, degree), at_nodes[:, None] * values[: basis.size(1)])
 
         average = np.tile(is_corner, edge_degrees.shape[1]) / edge_degrees.shape[1]
@@ -70,6 +67,17 @@ class FaceElements:
         on_moments = self.projector[:, :, nodes:] @ self.change.from_dofs
         return np.concatenate([self.projector[:, :, :nodes], on_moments], axis=2)
 
+    def gradient_projector(self, edge_degrees: Ints) -> Floats:
+        """(B, 2, size(1), dofs) the L2 projector of ∇ in η onto degree p - 1, for moments against q."""
+        basis, lower, low = self.basis, self.basis.size(1), self.moments
+        t, weights = lobatto_nodes(edge_degrees)
+        values = monomials.vandermonde(_along_edges(_edge_ends(self.frames), 1 - t, t), basis.degree - 1)
+        boundary = (_shared_among_nodes(self.frames.edge_normals(), weights)[:, None] * values).transpose(
+            2, 0, 1, 3
+        )
+        interior = -monomials.derivatives(2, basis.degree - 1).swapaxes(0, 1) @ basis.L[:, None, :low, :low]
+        return basis.C[:, None, :lower, :lower] @ np.concatenate([boundary, interior], axis=3)
+
     def moment_dofs(self, coefficients: Floats) -> Floats:
         """(B, moments) the moment dofs of polynomials with coefficients (B, M) in q."""
         low = coefficients[:, : self.moments]
@@ -86,6 +94,13 @@ class FaceElements:
 def _edge_major(first: Floats, second: Floats) -> Floats:
     """(2, 2, B, k) from two vectors (2, k, B) on each edge."""
     return np.array([transposed(first), transposed(second)])
+
+
+def _shared_among_nodes(vectors: Floats, weights: Floats) -> Floats:
+    """(2, B, k n) each edge's vector (2, k, B) times its nodes' weights. A corner has two edges' shares."""
+    behind = weights if weights.ndim == 1 else np.roll(weights, 1, axis=1)
+    is_corner = np.arange(weights.shape[-1]) == 0
+    return _along_edges(_edge_major(vectors, np.roll(vectors, 1, axis=1)), weights, behind * is_corner)
 
 
 def _edge_ends(frames: FaceFrames) -> Floats:

@@ -36,6 +36,7 @@ class CellLayout:
         vertices_present: (B, vertices) false for the repeats.
         edge_degrees, face_degrees: (B, edges) and (B, faces), at least ``degree``; 1 for the repeats.
         signs: (B, faces) +1 where the face's normal points outwards, -1 inwards, 0 for the repeats.
+        room: the degrees for which edges and faces have room, if not the highest among these cells.
     """
 
     degree: int
@@ -43,11 +44,21 @@ class CellLayout:
     edge_degrees: Ints
     face_degrees: Ints
     signs: Ints
+    room: tuple[int, int] | None = None
+
+    def take(self, rows: Ints) -> CellLayout:
+        """Of some of the cells, whose dofs keep their places."""
+        arrays = self.vertices_present, self.edge_degrees, self.face_degrees, self.signs
+        present, edges, faces, signs = (array[rows] for array in arrays)
+        return CellLayout(self.degree, present, edges, faces, signs, self._highest())
+
+    def _highest(self) -> tuple[int, int]:
+        return self.room or (int(self.edge_degrees.max()), int(self.face_degrees.max()))
 
     @cached_property
     def widths(self) -> tuple[int, int, int, int]:
         """The room for the dofs of one vertex, edge, face and cell."""
-        edge, face = int(self.edge_degrees.max()), int(self.face_degrees.max())
+        edge, face = self._highest()
         return 1, dofs_per_entity(edge)[1], dofs_per_entity(face)[2], dofs_per_entity(self.degree)[3]
 
     @cached_property

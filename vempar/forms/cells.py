@@ -10,23 +10,42 @@ from __future__ import annotations
 import numpy as np
 
 from vempar.element import monomials
+from vempar.element.cells import CellElements
 from vempar.element.dense import apply, transposed
 from vempar.element.integrals import weighted_gram
 from vempar.element.simplices import Tetrahedra
+from vempar.forms import directional
 from vempar.forms.coefficient import Coefficient, distinct_values, flat_density, flat_diffusion
 from vempar.forms.matrices import LocalMatrices
-from vempar.forms.stabilizations import Scales, Stabilization
-from vempar.runtime.arrays import Floats, Ints
+from vempar.forms.stabilizations import Scales, Stabilization, balanced
+from vempar.forms.stretching import needs_direction
+from vempar.runtime.arrays import Bools, Floats, Ints
 from vempar.space.cell_batch import CellBatch, Cells, Quadrature
+
+_ISOTROPIC = np.eye(3)[None]
 
 
 def stiffness(cells: Cells, K: Coefficient, c: Coefficient | None, weigh: Stabilization) -> LocalMatrices:
-    """∫ K ∇u · ∇v + ∫ c u v + S(u - Π∇u, v - Π∇v)."""
-    consistency, scale = diffusion(cells, K)
+    """∫ K ∇u · ∇v + ∫ c u v + S(u - Π∇u, v - Π∇v).
+
+    With the default basis and stabilization, stretched cells take the S of `directional` for K's part. A
+    batch that has any is dense, though its other cells keep their numbers.
+    """
+    consistency, mean = diffusion(cells, K)
+    scale, masses = _mean(mean) * cells.batch.diameter, None
     if c is not None:
-        mass, mass_scale = reaction(cells, c)
-        consistency, scale = consistency + mass, scale + mass_scale
-    return consistency + stabilization(cells, consistency, scale, weigh)
+        masses, mass_scale = reaction(cells, c)
+        consistency, scale = consistency + masses, scale + mass_scale
+    stretched = _stretched(cells, mean) if weigh is balanced else np.zeros(1, bool)
+    if not stretched.any():
+        return consistency + stabilization(cells, consistency, scale, weigh)
+
+    matrices = consistency + _directional(cells, stretched, K, mean)
+    if masses is not None:
+        matrices += stabilization(cells, masses, mass_scale, _only_on(stretched))
+    if not stretched.all():
+        matrices += stabilization(cells, consistency, scale, _only_on(~stretched))
+    return matrices
 
 
 def mass(cells: Cells, c: Coefficient, weigh: Stabilization | None) -> LocalMatrices:
@@ -36,22 +55,22 @@ def mass(cells: Cells, c: Coefficient, weigh: Stabilization | None) -> LocalMatr
 
 
 def diffusion(cells: Cells, K: Coefficient) -> tuple[LocalMatrices, Floats]:
-    """∫ K Π⁰∇u · Π⁰∇v, and the size (B,) of its entries.
+    """∫ K Π⁰∇u · Π⁰∇v, and the mean of K over each cell, (B,) or (3, 3, B).
 
     A scalar K that is constant in the cell takes ∇Π∇ for Π⁰∇, as in the paper. Any other would lose order.
     """
     batch, K = cells.batch, flat_diffusion(K, cells.batch.maps, cells.indices)
     if not K.varies and isinstance(cells.elements, Tetrahedra):
         values = distinct_values(K, batch.cells)
-        return LocalMatrices(full=cells.elements.stiffness(values)), _mean(values) * batch.diameter
+        return LocalMatrices(full=cells.elements.stiffness(values)), values
     if not K.varies and not K.tensor:
         k, P = distinct_values(K, batch.cells), batch.projector
         G = (k * batch.volume)[:, None, None] * cells.elements.G
-        return LocalMatrices.pairing(P, transposed(transposed(P) @ G)), k * batch.diameter
+        return LocalMatrices.pairing(P, transposed(transposed(P) @ G)), k
     E = cells.elements.gradient_projector
     flux, mean = _varying_flux(cells, K, E) if K.varies else _constant_flux(batch, K, E)
     rows = -1, 3 * E.shape[2], E.shape[3]
-    return LocalMatrices.pairing(E.reshape(rows), flux.reshape(rows)), mean * batch.diameter
+    return LocalMatrices.pairing(E.reshape(rows), flux.reshape(rows)), mean
 
 
 def reaction(cells: Cells, c: Coefficient) -> tuple[LocalMatrices, Floats]:
@@ -98,15 +117,44 @@ def point_sources(batch: CellBatch, rows: Ints, points: Floats, strengths: Float
     return batch.test(apply(batch.C, moments))
 
 
+def _stretched(cells: Cells, K: Floats) -> Bools:
+    """(B or 1,) for mean scalars (B,) or tensors (3, 3, B). The paper's bases keep weights on dofs."""
+    if isinstance(cells.elements, Tetrahedra) or cells.batch.change is not None:
+        return np.zeros(1, bool)
+    return needs_direction(cells.elements, _ISOTROPIC if K.ndim == 1 else K.transpose(2, 0, 1))
+
+
+def _directional(cells: Cells, stretched: Bools, K: Coefficient, mean: Floats) -> LocalMatrices:
+    """That stabilization in the stretched cells (B or 1,), and zero in the others."""
+    assert isinstance(cells.elements, CellElements)
+    rows, tensors = np.flatnonzero(stretched), _ISOTROPIC if mean.ndim == 1 else mean.transpose(2, 0, 1)
+    has_gradient = mean.ndim > 1 or K.varies  # whether `diffusion` took Π⁰∇
+    S = directional.stabilization(
+        cells.elements,
+        rows if len(cells.batch.models) > 1 else np.zeros(1, np.int64),
+        tensors[rows] if len(tensors) > 1 else tensors,
+        lowest=cells.degree if has_gradient else 0,
+    )
+    if not stretched.all():
+        S, some = np.zeros((len(stretched), *S.shape[1:])), S
+        S[rows] = some
+    # A scalar comes last, so that translates share the work.
+    return LocalMatrices(full=mean[:, None, None] * S if mean.ndim == 1 else S)
+
+
+def _only_on(chosen: Bools) -> Stabilization:
+    return lambda scales: balanced(scales) * chosen[:, None]
+
+
 def _mean(K: Floats) -> Floats:
     """(B,) over all directions, of scalars (B,) or tensors (3, 3, B)."""
     return K if K.ndim == 1 else np.trace(K) / 3
 
 
 def _constant_flux(batch: CellBatch, K: Coefficient, E: Floats) -> tuple[Floats, Floats]:
-    """The integrals of q K Π⁰∇φ, in the order of E (B, 3, members of q, n), and the mean (B,) of tr K / 3."""
+    """The integrals of q K Π⁰∇φ, in the order of E (B, 3, members of q, n), and the mean of K."""
     tensors = distinct_values(K, batch.cells)
-    return (tensors * batch.volume).transpose(2, 0, 1) @ E.reshape(len(E), 3, -1), _mean(tensors)
+    return (tensors * batch.volume).transpose(2, 0, 1) @ E.reshape(len(E), 3, -1), tensors
 
 
 def _varying_flux(cells: Cells, K: Coefficient, E: Floats) -> tuple[Floats, Floats]:
@@ -118,4 +166,4 @@ def _varying_flux(cells: Cells, K: Coefficient, E: Floats) -> tuple[Floats, Floa
     grams = {(i, j): weighted_gram(q, weighted[i, j]) for i in range(3) for j in range(i + 1)}
     blocks = np.block([[grams[max(i, j), min(i, j)] for j in range(3)] for i in range(3)])
     flux = blocks @ E.reshape(len(E), -1, E.shape[3])
-    return flux, np.trace(weighted).sum(axis=1) / (3 * cells.batch.volume)
+    return flux, weighted.sum(axis=3) / cells.batch.volume
