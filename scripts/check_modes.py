@@ -1,6 +1,7 @@
 """The unit cube's first 20 eigenvalues on Voronoi cells: their rates of convergence, and six digits.
 
 Prints a table, and fails if a rate is off 2p or the last row misses 1e-6. Runs under mpiexec too.
+With the arguments P N1 N2 ..., it takes only that degree, on meshes of that many cells.
 """
 
 import sys
@@ -14,7 +15,7 @@ from vempar.partition import communicator
 from vempar.runtime.arrays import Floats
 
 COUNT = 20
-CELLS = {1: (216, 1000), 2: (125, 512), 3: (64, 216), 4: (27, 125)}  # for each degree
+CELLS = {1: (216, 1000), 2: (1728, 4096), 3: (64, 216), 4: (27, 125)}  # p = 2 nears its rate last
 FINEST = 27, 8  # cells and degree
 SLACK = 0.5  # by which a rate may fall short of 2p, since the meshes are random and not nested
 
@@ -34,7 +35,8 @@ def errors(sides: str, cells: int, degree: int) -> Floats:
 
 
 def main() -> int:
-    passed = True
+    given = [int(word) for word in sys.argv[1:]]
+    rows, passed = {given[0]: tuple(given[1:])} if given else CELLS, True
 
     def show(line: str) -> None:
         if communicator().rank == 0:
@@ -42,15 +44,17 @@ def main() -> int:
 
     show("| sides | p | cells | largest error | rate of the mean error |\n|---|---|---|---|---|")
     for sides in "Dirichlet", "Neumann":
-        for degree, counts in CELLS.items():
+        for degree, counts in rows.items():
             table = np.array([errors(sides, cells, degree) for cells in counts])
             rate = -3 * np.polyfit(np.log(counts), np.log(table.mean(axis=1)), 1)[0]
             largest = ", ".join(f"{error:.1e}" for error in table.max(axis=1))
             show(f"| {sides} | {degree} | {', '.join(map(str, counts))} | {largest} | {rate:.1f} |")
-            passed &= rate > 2 * degree - SLACK
+            passed &= bool(rate > 2 * degree - SLACK)
+        if given:
+            continue
         worst = errors(sides, *FINEST).max()
         show(f"| {sides} | {FINEST[1]} | {FINEST[0]} | {worst:.1e} | |")
-        passed &= worst < 1e-6
+        passed &= bool(worst < 1e-6)
     return 0 if passed else 1
 
 
