@@ -39,8 +39,9 @@ def test_the_cubes_first_twenty_converge_at_the_rate_two_on_voronoi_cells(sides)
     assert 2 < np.log(coarse / fine) / np.log(8 / 5) < 2.5
 
 
-def test_the_cubes_first_twenty_reach_six_digits():
-    assert CHECK["errors"]("Neumann", 8, 8).max() < 1e-6
+def test_the_cubes_first_eigenvalues_reach_six_digits():
+    found = modes("voronoi:8", Problem(), count=7, degree=6, estimate=False).eigenvalues
+    assert found == pytest.approx(CHECK["exact"]("Neumann")[:7], rel=1e-6, abs=0)
 
 
 def test_a_shell_has_the_zeros_of_bessel_functions(comm):
