@@ -51,7 +51,7 @@ def read_abaqus(path: Path) -> RawMesh:
     model.remark("left out parts that have no instance", unused, harmless=True)
     ignored = {keyword.name: keyword.place for keyword in reversed(keywords) if keyword.name in _NOT_APPLIED}
     model.remark(
-        "constraints and contact are not applied, so cells conduct only where they share nodes",
+        "constraints and contact are not applied, so cells conduct only where they share nodes or are glued",
         list(ignored.values())[::-1],
     )
     return model.raw_mesh(assembly)

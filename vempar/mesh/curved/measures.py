@@ -14,6 +14,7 @@ from vempar.mesh.geometry import bounding_box, cell_volumes, cross, dot, measure
 from vempar.mesh.maps import adjugates
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.pieces import outer_faces
+from vempar.mesh.repair.precision import noise
 from vempar.runtime.arrays import Floats, Ints, Ragged
 
 _POINTS_PER_BATCH = 2**14
@@ -61,7 +62,9 @@ def true_bounding_box(mesh: Mesh) -> Floats:
     corners, owners = _fans(mesh, faces)
     extremes = _extremes(mesh, corners, cells[owners]) if len(faces) else np.full(6, -np.inf)
     extremes = mesh.comm.max(extremes)
-    return np.stack([np.minimum(box[0], -extremes[3:]), np.maximum(box[1], extremes[:3])]) + 0.0  # no -0
+    reached = np.stack([-extremes[3:], extremes[:3]])
+    # A flat side keeps its coordinate, which the maps would blur by their rounding.
+    return np.where((reached - box) * [[-1], [1]] > noise(box), reached, box)
 
 
 def enclosing_boxes(mesh: Mesh) -> Floats:
