@@ -10,7 +10,6 @@ from itertools import product
 import numpy as np
 
 import vempar
-from vempar.models.modes import modes
 from vempar.partition import communicator
 from vempar.runtime.arrays import Floats
 
@@ -28,7 +27,7 @@ def exact(sides: str) -> Floats:
 def errors(sides: str, cells: int, degree: int) -> Floats:
     """(COUNT,) relative, in order, so that a copy too few or too many would show. That of 0 is absolute."""
     problem, expected = None if sides == "Dirichlet" else vempar.Problem(), exact(sides)
-    found = modes(
+    found = vempar.modes(
         f"voronoi:{cells}", problem, count=COUNT, degree=degree, solver="direct", estimate=False
     ).eigenvalues
     return np.abs(found - expected) / np.maximum(expected, 1)

@@ -28,6 +28,12 @@ SURFACE = {
         "Solution": "function report cell_errors cell_estimates errors fluxes integral mean energy mesh "
         "point_values probe estimate write plot plot_history to_pyvista",
     },
+    "Effective properties and modes": {
+        "homogenize": "",
+        "Homogenization": "tensor fields report write",
+        "modes": "",
+        "Spectrum": "eigenvalues estimates modes report write plot",
+    },
     "Problems": {
         "Problem": "() diffusion reaction source boundary exact sources scale glue periodic capacity time",
         "Dirichlet": "()",

@@ -19,8 +19,10 @@ if TYPE_CHECKING:
     from vempar.models.homogenization import Homogenization as Homogenization
     from vempar.models.homogenization import homogenize as homogenize
     from vempar.models.model import Model as Model
+    from vempar.models.modes import modes as modes
     from vempar.models.solution import Solution as Solution
     from vempar.models.solve import solve as solve
+    from vempar.models.spectrum import Spectrum as Spectrum
     from vempar.parts.function import Function as Function
     from vempar.parts.inspection import CellMatrices as CellMatrices
     from vempar.parts.inspection import cell_matrices as cell_matrices
@@ -52,6 +54,8 @@ _EXPORTS = {
     "mesh.mesh": ["Mesh"],
     "models.homogenization": ["Homogenization", "homogenize"],
     "models.model": ["Model"],
+    "models.modes": ["modes"],
+    "models.spectrum": ["Spectrum"],
     "models.solution": ["Solution"],
     "models.solve": ["solve"],
     "parts.function": ["Function"],

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 from vempar.cli import options
 from vempar.cli.method import add_method_arguments, method_options
 from vempar.cli.picture import add_picture_arguments, picture_options
-from vempar.cli.solve import _point
 from vempar.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--samples", type=number(0), metavar="N", help="in the output, divide cells to show high degrees")
     add(
         "--probe",
-        type=_point,
+        type=options.point,
         action="append",
         metavar="X,Y,Z",
         help="each mode's value here; may be repeated",

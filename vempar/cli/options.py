@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 from collections.abc import Callable
 
 from vempar.runtime.choices import MAX_DEGREE, PARTITIONERS
@@ -51,3 +52,14 @@ def add_partitioner(parser: argparse.ArgumentParser, default: str | None = "geom
         default=default,
         help="how cells are divided: by coordinates (geometric, the default), or by PT-Scotch or ParMETIS",
     )
+
+
+def point(text: str) -> list[float]:
+    """The argument type of X,Y,Z."""
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) != 3 or not all(map(math.isfinite, numbers)):
+        raise argparse.ArgumentTypeError(f"expected three numbers, as in 0.5,0.2,0.1, not '{text}'")
+    return numbers

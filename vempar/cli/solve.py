@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import math
 import sys
 from dataclasses import replace
 from functools import partial
@@ -65,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--probe",
-        type=_point,
+        type=options.point,
         action="append",
         metavar="X,Y,Z",
         help="report the value here; may be repeated",
@@ -112,13 +111,3 @@ def _show_step(beside_json: bool, step: dict[str, Any]) -> None:
 
     erase_progress()
     print(step_line(step), file=sys.stderr if beside_json else sys.stdout, flush=True)
-
-
-def _point(text: str) -> list[float]:
-    try:
-        point = [float(part) for part in text.split(",")]
-    except ValueError:
-        point = []
-    if len(point) != 3 or not all(map(math.isfinite, point)):
-        raise argparse.ArgumentTypeError(f"expected three numbers, as in 0.5,0.2,0.1, not '{text}'")
-    return point

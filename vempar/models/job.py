@@ -18,6 +18,7 @@ from vempar.partition import Communicator
 from vempar.runtime.errors import InputError
 from vempar.runtime.progress import announce
 from vempar.runtime.stopwatch import Stopwatch, resources
+from vempar.space.space import VirtualSpace
 
 if TYPE_CHECKING:
     from vempar.results.pictures import Picture
@@ -106,28 +107,41 @@ class Job:
             raise InputError(f"time.save lists several times, which {self.output} cannot hold: write a .pvd")
 
     def model(self, comm: Communicator) -> Model:
-        """The job's model. Refuses before the solve what could not be written after it. Collective."""
-        if self.output is None and self.picture is None and not self.history:  # spares loading the writers
-            return Model(**self.arguments, comm=comm)
-        from vempar.formats.write import check_path
-        from vempar.results.output import check_output, check_samples
-        from vempar.results.pictures import check_chart, check_picture
-
-        if self.output and self.is_series:
-            check_path(self.output, (".pvd",), comm)
-            in_pieces = check_output(f"{self.output}.pvtu", comm, self.samples)
-        else:
-            in_pieces = self.output is not None and check_output(self.output, comm, self.samples)
-        for path in self.history:
-            check_chart(path, comm)
-        if self.picture:
-            self.picture.check(comm)
+        """The job's model. Collective."""
+        self.check_files(comm)
         model = Model(**self.arguments, comm=comm)
-        if self.output and self.samples:
-            check_samples(model.space.mesh, self.samples, in_pieces)
-        if self.picture:
-            check_picture(self.picture, model.space, ["estimate", *["level"] * (self.tolerance is not None)])
+        self.check_files(comm, model.space, ["estimate", *["level"] * (self.tolerance is not None)])
         return model
+
+    def check_files(
+        self, comm: Communicator, space: VirtualSpace | None = None, arrays: Sequence[str] = ()
+    ) -> None:
+        """Refuse before the solve what could not be written after it: with a space, all of that. Collective.
+
+        Args:
+            arrays: the names of the cell arrays that the solve will add, and a picture may show.
+        """
+        # The writers are imported only if they are needed, since they are slow to load.
+        if self.output is not None:
+            from vempar.formats.write import check_path
+            from vempar.results.output import check_output, check_samples
+
+            if self.is_series:
+                check_path(self.output, (".pvd",), comm)
+            in_pieces = check_output(
+                f"{self.output}.pvtu" if self.is_series else self.output, comm, self.samples
+            )
+            if space and self.samples:
+                check_samples(space.mesh, self.samples, in_pieces)
+        if self.picture or self.history:
+            from vempar.results.pictures import check_chart, check_picture
+
+            for path in self.history:
+                check_chart(path, comm)
+            if self.picture:
+                self.picture.check(comm)
+            if self.picture and space:
+                check_picture(self.picture, space, arrays)
 
     def finish(self, solution: Solution) -> Solution:
         """Estimate, probe and write as the job says, and add all that to the report. Collective."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from inspect import signature
 from typing import Any
 
@@ -19,17 +19,18 @@ from vempar.models.domain import Domain
 from vempar.models.homogeneous import without_data
 from vempar.models.job import Job
 from vempar.models.method import Method
-from vempar.models.spectrum import Spectrum, check_files
+from vempar.models.spectrum import Spectrum
 from vempar.partition import Communicator
 from vempar.parts.function import Function
 from vempar.parts.space import Space, communicator_for
 from vempar.problem import BoundProblem, Problem, bind_to_space
 from vempar.problem.binding import bind_capacity
 from vempar.problem.definition import Data
+from vempar.problem.derived import Combination, Sampled
 from vempar.problem.messages import unknown
 from vempar.results.energy_estimate import estimate_energy
 from vempar.runtime import choices
-from vempar.runtime.arrays import Floats, Ints
+from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError, SolverError
 from vempar.runtime.progress import announce
 from vempar.runtime.stopwatch import Stopwatch, resources, stage
@@ -67,6 +68,9 @@ def modes(
 
     Raises:
         InputError, SolverError: on every rank.
+
+    >>> (vempar.modes("cube:2", count=4, degree=5).eigenvalues / np.pi**2).round(2).tolist()
+    [3.0, 6.0, 6.0, 6.0]
     """
     comm = communicator_for(mesh, comm)
     with comm.agree():
@@ -86,17 +90,19 @@ def run_modes(job: Job, count: int, comm: Communicator, shown: int = 1) -> Spect
         choices.whole_number("the mode to draw", shown, 1, count)
         problem, warnings = without_data(options.pop("problem", None))
         idle = [name for name in ("tolerance", "max_dofs") if getattr(job, name) is not None]
+        if job.is_series:
+            raise InputError(f"modes cannot be written to {job.output}: give a .vtu or a .pvtu")
         for name in idle + sorted(options.keys() - _METHOD):
             raise InputError(
                 f"modes cannot be found with `{name}`: leave it out, and choose a mesh and a degree"
             )
     method, sent = Method.checked(comm, **options), comm.bytes_sent
-    check_files(job, comm)
+    job.check_files(comm)
     with Stopwatch().watching() as clock, np.errstate(all="ignore"):
         domain = Domain.of(source, problem, method.seed, comm, steady=False)
         space = method.space(domain.mesh, degree, problem)
         domain = replace(domain, mesh=space.unopened)  # frees the mesh as it was read
-        check_files(job, comm, space)
+        job.check_files(comm, space)
         with stage("assemble"):
             bound, capacity = bind_to_space(problem, space), bind_capacity(problem, space.mesh)
         values, vectors, pencil = _eigenpairs(space, bound, capacity, method, count)
@@ -179,29 +185,13 @@ def _oriented(space: Space, values: Floats, vectors: Floats) -> Floats:
     return np.array([space.dofs.from_owner(vector) for vector in vectors])
 
 
-@dataclass(frozen=True)
-class _Inertia:
-    """λ m u, as the source of the steady problem that a mode solves."""
-
-    value: float
-    capacity: Coefficient
-    u: Function
-    tensor = False
-    varies = True
-
-    def in_cells(self, cells: Ints) -> Floats:
-        raise TypeError("a mode varies inside the cells")
-
-    def at(self, cells: Ints, points: Floats) -> Floats:
-        return self.value * self.capacity.at(cells, points) * self.u.projections.l2.values(cells, points)
-
-
 def _estimate(value: float, u: Function, problem: BoundProblem, capacity: Coefficient) -> float:
     """The relative error of an eigenvalue is about the energy of its mode's error, over that of the mode."""
     if value == 0:
         return 0.0
     announce("error estimates")
-    errors = estimate_energy(u, replace(problem, source=_Inertia(value, capacity, u))).cells
+    inertia = Combination(lambda m, mode: value * m * mode, [capacity, Sampled(u.projections.l2.values)])
+    errors = estimate_energy(u, replace(problem, source=inertia)).cells  # of the steady problem that u solves
     return u.space.comm.sum(float(errors @ errors / value))
 
 

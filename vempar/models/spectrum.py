@@ -11,13 +11,11 @@ import numpy as np
 from vempar.forms.coefficient import Coefficient
 from vempar.models.job import Job
 from vempar.models.report import describe_probes
-from vempar.partition import Communicator
 from vempar.parts.function import Function
 from vempar.runtime import choices
 from vempar.runtime.arrays import Floats
 from vempar.runtime.progress import announce
 from vempar.runtime.stopwatch import stage
-from vempar.space.space import VirtualSpace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,22 +78,6 @@ class Spectrum:
 
     def __repr__(self) -> str:
         return "\n".join(f"{label:<10} {text}" for label, text in _lines(self.report))
-
-
-def check_files(job: Job, comm: Communicator, space: VirtualSpace | None = None) -> None:
-    """Refuse before the solve what could not be written after it: with a space, all of that. Collective."""
-    if job.output is not None:
-        from vempar.results.output import check_output, check_samples
-
-        in_pieces = check_output(job.output, comm, job.samples)
-        if space and job.samples:
-            check_samples(space.mesh, job.samples, in_pieces)
-    if job.picture:
-        from vempar.results.pictures import check_picture
-
-        job.picture.check(comm)
-        if space:
-            check_picture(job.picture, space)
 
 
 def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
