@@ -29,13 +29,13 @@ class Decay:
         rates: (cells,) the factor by which the error has fallen with each of the last degrees.
         slope: (cells, 3, 3) the integrals of ∂g/∂ξᵢ · K ∂g/∂ξⱼ, for the gradient's highest terms g and
             the whitened coordinates ξ. It tells which cuts would lower the error in energy.
-        polynomial: the first function's, whose whitening gives ξ.
+        first: of the functions. Its whitening gives ξ.
     """
 
     errors: Floats
     rates: Floats
     slope: Floats
-    polynomial: PiecewisePolynomial
+    first: VirtualFunction
 
     @classmethod
     def of(
@@ -57,7 +57,11 @@ class Decay:
             energy = space.comm.sum(float(squares @ (terms.sum(axis=1) + estimates**2))) or 1.0
             errors += squares[:, None] * (above + estimates[:, None] ** 2) / energy
             slope += highest / energy
-        return cls(errors, _rates(errors, space.degrees.cells), slope, functions[0].projections.energy)
+        return cls(errors, _rates(errors, space.degrees.cells), slope, functions[0])
+
+    @property
+    def polynomial(self) -> PiecewisePolynomial:
+        return self.first.projections.energy
 
     def along(self, cells: Ints, vectors: Floats) -> Floats:
         """(B, k) how much the highest terms vary along vectors (B, k, 3)."""

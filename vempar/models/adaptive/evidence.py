@@ -20,13 +20,17 @@ _NEARLY = 0.65  # of the rate that a power would give
 # Of the variation in a cell. With less along an edge, its end is not singular; with more, it is not itself.
 _PRISMATIC, _LENGTHWISE = 0.04, 0.45
 _LAYERED = 0.9  # likewise, across a wall
+_FLAT = 0.95  # the least length of the mean of a wall's normals round a point
+_PEAK, _PEAK_EXPONENT = 0.6, 1.0  # a vertex's least share of a cell's squared misses, and a guess
 _LAYER_EXPONENT = 0.5  # of a layer that is still far thinner than its cell
 
 
 def find_targets(space: VirtualSpace, suspects: Suspects, decay: Decay, slow: Floats) -> Targets:
     """In the cells whose rates of decay are above ``slow`` (cells,), and beside those. Collective."""
     layers, others = _layers(space, decay, slow), _edges_and_corners(space, suspects, decay, slow)
-    return Targets.joined(layers, others.take(~np.isin(others.cells, layers.cells)))
+    found = Targets.joined(layers, others.take(~np.isin(others.cells, layers.cells)))
+    peaks = _peaks(space, decay, slow)
+    return Targets.joined(found, peaks.take(~np.isin(peaks.cells, found.cells)))
 
 
 def _edges_and_corners(space: VirtualSpace, suspects: Suspects, decay: Decay, slow: Floats) -> Targets:
@@ -65,17 +69,31 @@ def _edges_and_corners(space: VirtualSpace, suspects: Suspects, decay: Decay, sl
     )
 
 
+def _peaks(space: VirtualSpace, decay: Decay, slow: Floats) -> Targets:
+    """Vertices at which the data may be singular: every cell round one is slow, and misses u mainly there."""
+    mesh, vertices = space.mesh, space.topology.cell_points
+    cells, points = vertices.rows(), vertices.values
+    asked = np.flatnonzero((decay.rates > np.maximum(slow, _SLOW_IF_WEAK))[cells])
+    values = decay.polynomial.values(cells[asked], mesh.points[points[asked]].T[:, :, None])[:, 0]
+    misses = np.zeros(len(cells))
+    misses[asked] = (values - decay.first.dofs[points[asked]]) ** 2
+    denied = np.zeros(len(mesh.points), bool)
+    denied[points[misses <= _PEAK * vertices.sum(misses)[cells]]] = True
+    found = ~space.topology.point_sharing.max(denied)[points]
+    return Targets.of(cells[found], *[mesh.points[points[found]]] * 2, _PEAK_EXPONENT)
+
+
 def _layers(space: VirtualSpace, decay: Decay, slow: Floats) -> Targets:
     """One for each slow cell that touches a wall, and varies only with the distance from it."""
     mesh, topology = space.mesh, space.topology
     walls = np.flatnonzero(topology.on_boundary)
     loops = mesh.faces.take(walls)
     normals = measure_faces(mesh.points, loops).normals * topology.face_signs[walls, None]
-    at_points = np.zeros(mesh.points.shape)
-    np.add.at(at_points, loops.values, normals[loops.rows()])
-    at_points = topology.point_sharing.sum(at_points)
+    sums = np.zeros((len(mesh.points), 4))
+    np.add.at(sums, loops.values, np.column_stack([normals, np.ones(len(walls))])[loops.rows()])
+    at_points, counts = np.split(topology.point_sharing.sum(sums), [3], axis=1)
 
-    touching = at_points[topology.cell_points.values].any(axis=1)
+    touching = (norm(at_points.T) > _FLAT * counts[:, 0])[topology.cell_points.values]
     points = np.concatenate([loops.values[loops.offsets[:-1]], topology.cell_points.values[touching]])
     cells = np.concatenate([topology.face_cells[walls], topology.cell_points.rows()[touching]])
     normals = np.concatenate([normals, unit(at_points[points[len(walls) :]].T).T])

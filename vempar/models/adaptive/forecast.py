@@ -34,16 +34,18 @@ class Grading(NamedTuple):
         pieces: how many cells the cut parts from the singularity: its ring.
         shares: the ring's error at degree 2, over that of the cell before.
         rates: the ring's rate of decay.
+        spread: how many cells to cut each cut leaves.
     """
 
     gains: Floats
     pieces: Floats
     shares: Floats
     rates: Floats
+    spread: Floats
 
     @classmethod
     def none(cls, count: int) -> Grading:
-        return cls(np.ones(count), *np.zeros((2, count)), np.ones(count))
+        return cls(np.ones(count), *np.zeros((2, count)), *np.ones((2, count)))
 
 
 class Choice(NamedTuple):
@@ -179,7 +181,8 @@ class Forecast:
     def _after_levels(self, cells: Ints, price: float) -> Floats:
         """(2, B, levels) the error and the dofs of all the pieces, each at its best degree."""
         left = (self.grading.gains[cells, None] ** np.arange(MOST_LEVELS + 1))[:, :, None]
-        ring_dofs = self.grading.pieces[cells, None, None] * (np.array([1, 3, 3, 1]) @ self._per_entity)
+        pieces = self.grading.pieces[cells, None] * self.grading.spread[cells, None] ** np.arange(MOST_LEVELS)
+        ring_dofs = pieces[:, :, None] * (np.array([1, 3, 3, 1]) @ self._per_entity)
         rings = self._at_best_degree(left[:, :-1] * self._ring(cells)[:, None], ring_dofs, price)
         inner = self._at_best_degree(left[:, 1:] * self.singular[cells, None], self.dofs[cells, None], price)
         return inner + np.cumsum(rings, axis=2)

@@ -149,7 +149,7 @@ def _stalled(steps: list[dict[str, Any]]) -> str | None:
     if len(steps) >= _MOST_STEPS:
         return f"{_MOST_STEPS} steps are the most that are taken"
     for age, old in enumerate(reversed(steps)):
-        long_ago = age >= _PATIENT_STEPS or steps[-1]["dofs"] >= _PATIENT_GROWTH * old["dofs"]
+        long_ago = age >= _PATIENT_STEPS or (age > 2 and steps[-1]["dofs"] >= _PATIENT_GROWTH * old["dofs"])
         if long_ago and old["estimate"] < _UNRESOLVED:
             if min(step["estimate"] for step in steps[-age:]) > _PROGRESS * old["estimate"]:
                 return (

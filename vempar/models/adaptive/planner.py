@@ -23,6 +23,7 @@ _GROWTH = 3.0  # of the dofs in a step, at most: all earlier steps then cost hal
 _TRIFLE = 1500  # dofs, below which all steps take about equally long
 _ROUGH = 0.62  # a cell whose error falls more slowly with the degree is halved, whatever the cause
 _ROUGH_EXPONENT = 0.5  # that of a kink inside a cell
+_ROUGH_GAIN = 0.5 ** (2 * _ROUGH_EXPONENT)
 _MINOR = 0.1  # of the variation along a halved cell's worst axis: one with less is not cut
 _ABOVE_EXPECTED = 1.25  # a ring's `slow`, over the rate that it should have
 
@@ -78,12 +79,10 @@ class Planner:
         rough = np.isinf(exponents) & (decay.rates > np.maximum(_ROUGH, slow))
         exponents[rough] = _ROUGH_EXPONENT
         highest = max(min(_HIGHEST, (space.rules.degree or 2 * _HIGHEST) // 2), space.degrees.highest)
-        forecast, cutter = (
-            Forecast.of(mesh, degrees, decay, exponents, unbounded, highest),
-            Cutter(mesh, targets, slow <= KNOWN),
-        )
+        forecast = Forecast.of(mesh, degrees, decay, exponents, unbounded, highest)
+        cutter = Cutter(mesh, targets, slow <= KNOWN)
         grading = _grading(cutter)
-        grading.gains[rough], grading.pieces[rough] = 0.5 ** (2 * _ROUGH_EXPONENT), 7
+        grading.gains[rough], grading.pieces[rough], grading.spread[rough] = _ROUGH_GAIN, 7, 3
         self._first = _Draft(replace(forecast, grading=grading), cutter, cells, slow, _sizes(mesh))
         self._decay, self._degrees, self._rough, self._comm = decay, degrees, rough, mesh.comm
         now = decay.errors[cells, degrees].sum(), forecast.dofs[cells, degrees].sum()
@@ -133,7 +132,7 @@ class Planner:
         exponents = targets.least_exponents(len(parents))
         touching = np.isfinite(exponents)
 
-        left = shares * 0.5 ** (2 * _ROUGH_EXPONENT) * (self._rough[parents] if is_first else 0)
+        left = shares * _ROUGH_GAIN * (self._rough[parents] if is_first else 0)
         left[touching] = (
             RATIO ** (2 * exponents[touching]) / np.bincount(parents, touching)[parents[touching]]
         )

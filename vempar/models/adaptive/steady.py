@@ -62,7 +62,7 @@ def solve_to_tolerance(
     trial.close()
     levels = np.zeros(len(space.mesh.cells), np.int64) if space.mesh.levels is None else space.mesh.levels
     solution.cell_estimates = trial.indicators[0]
-    setattr(solution, "cell_arrays", {"degree": space.degrees.cells, "level": levels})  # noqa: B010
+    solution.cell_arrays = {"degree": space.degrees.cells, "level": levels}
     solution.report |= {
         "tolerance": float(tolerance),
         "converged": found.converged,

@@ -64,7 +64,7 @@ class Unbounded:
             return None
         low, high = bounding_box(space.mesh)
         reach = _REACH * float(norm(high - low))
-        # A jump inside a face is a curve of which only some points are known, so no cut can aim at it.
+        # A lone point of a jump is no target: the rest of its curve is near, and is not known.
         aims = np.concatenate([points, lines, jumps[np.ptp(jumps, axis=1).any(axis=1)]])
         with space.working_alone():
             distances = _farthest_distances(u, np.concatenate([points, lines, jumps]))
@@ -141,8 +141,8 @@ def _sources(problem: Problem, kind: str, mesh: Mesh) -> Floats:
 
 
 def _jumps(space: VirtualSpace, problem: BoundProblem) -> Floats:
-    """(n, 2, 3) this rank's edges across which the data jump, and points where they do along an edge."""
-    mesh, topology = space.mesh, space.topology
+    """(n, 2, 3) this rank's edges across which the data jump, and chords of the jumps inside faces."""
+    topology = space.topology
     extremes, samples = np.full((len(topology.edges), 2), -np.inf), []
     with space.working_alone():
         for condition in problem.conditions:
@@ -156,11 +156,13 @@ def _jumps(space: VirtualSpace, problem: BoundProblem) -> Floats:
         for sample in samples:
             across = extremes[sample.edges].sum(axis=1) > least
             fractions, sizes = sample.steepest()
-            spans = np.where(across[:, None], [0, 1], fractions[:, None])
-            chosen = across | (sizes > least)
-            found.append(
-                mesh.positions(sample.cells, sample.points(spans, inside=False))[:, chosen].transpose(1, 2, 0)
-            )
+            found.append(sample.places(np.array([[0, 1]]))[across])
+            crossed = np.flatnonzero(sizes > least)
+            faces, points = sample.faces[crossed], sample.places(fractions[:, None])[crossed, 0]
+            first, last = (np.searchsorted(faces, faces, side) for side in ("left", "right"))
+            others = np.where(last - first == 2, first, np.arange(len(faces)))
+            chords = np.stack([points[others], points], axis=1)
+            found.append(chords[(last - first != 2) | (others != np.arange(len(faces)))])
     return np.concatenate(found)
 
 
@@ -172,6 +174,7 @@ class _EdgeSamples:
         loops, self._condition = mesh.faces.take(faces), condition
         measures, rows = measure_faces(mesh.points, loops), loops.rows()
         self.edges: Ints = space.topology.face_edges.take(faces).values
+        self.faces, self._mesh = rows, mesh
         self.cells: Ints = space.topology.face_cells[faces][rows]
         corners, self._centroids = (
             mesh.points[loops.values].T[:, :, None],
@@ -180,16 +183,15 @@ class _EdgeSamples:
         self._starts, self._spans = corners, corners[:, loops.successors()] - corners
         self._normals = measures.normals[rows].T
 
-    def points(self, fractions: Floats, inside: bool = True) -> Floats:
-        """(3, n, k) at fractions (n or 1, k)."""
-        points = self._starts + fractions * self._spans
-        return points + inside * _INSIDE * (self._centroids - points)
+    def places(self, fractions: Floats) -> Floats:
+        """(n, k, 3) the true points at fractions (n or 1, k)."""
+        return self._mesh.positions(self.cells, self._starts + fractions * self._spans).transpose(1, 2, 0)
 
     def at(self, fractions: Floats | float) -> Floats:
         """(n,)."""
-        return self._condition.value(self.cells, self.points(np.reshape(fractions, (-1, 1))), self._normals)[
-            :, 0
-        ]
+        points = self._starts + np.reshape(fractions, (-1, 1)) * self._spans
+        points = points + _INSIDE * (self._centroids - points)
+        return self._condition.value(self.cells, points, self._normals)[:, 0]
 
     def steepest(self) -> tuple[Floats, Floats]:
         """(n,) twice: where bisection finds the greatest change, and the change that is left there."""

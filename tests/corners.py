@@ -40,3 +40,8 @@ def tetrahedra(path):
     return mirrored(
         points, [list(combinations(each, 3)) for each in Delaunay(points).simplices.tolist()], path
     )
+
+
+def adapted(mesh, problem, tolerance, *, max_dofs=None, probes=(), on_step=None, **options):
+    with vempar.Model(mesh, problem, **options) as model:
+        return model.adapt(tolerance, max_dofs=max_dofs, probes=probes, on_step=on_step)
