@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from curved_meshes import mapped_cube
 from support import DATA
 
 import vempar
 from vempar import Contact, Dirichlet, Inflow, Problem, Robin
+from vempar.formats.raw import RawMesh
 from vempar.partition import SerialCommunicator
 from vempar.problem.file import read_problem_file
 
@@ -59,6 +61,22 @@ def test_a_name_that_gluing_partly_covers_means_the_rest_or_the_joint(comm):
     assert report["boundaries"]["foot"]["area"] == pytest.approx(0.5)
     assert report["fluxes"]["top"] == pytest.approx(2)
     assert report["fluxes"]["foot"] == pytest.approx(-2)
+
+
+@pytest.mark.filterwarnings("ignore::vempar.VemparWarning")
+def test_a_glued_contact_passes_all_the_heat_though_its_sides_differ_in_area(comm):
+    def bulging(grid):
+        x, y, z = grid.T
+        return np.column_stack([0.3 + x + 0.05 * x * y * (1 - y), 0.4 + y, 1 + z])
+
+    plate, chip = (
+        mapped_cube(lambda grid: grid * [2, 2, 1], "tetra", 2, 1),
+        mapped_cube(bulging, "tetra", 2, 1),
+    )
+    plate.boundaries, chip.boundaries = {"floor": plate.boundaries["z0"]}, {"lid": chip.boundaries["z1"]}
+    problem = Problem(boundary={"floor": Dirichlet(0), "lid": Inflow(20), "glued": Contact(5)}, glue=True)
+    fluxes = vempar.solve(RawMesh.concatenate([plate, chip]).build(), problem, comm=comm).fluxes
+    assert fluxes == pytest.approx({"floor": 20, "lid": -20, "glued": -20}, rel=1e-9)
 
 
 @pytest.mark.parametrize("options", SOLVERS)

@@ -43,8 +43,6 @@ def run(args: argparse.Namespace, comm: Communicator) -> None:
             print(f"note: {line}")
         if extension == ".ele" and (mesh.boundaries or mesh.regions or mesh.cell_data):
             print("note: RF files hold no boundary names, regions or cell arrays, so these were left out")
-        if mesh.maps is not None:
-            print("note: the file holds the flat shapes of the curved cells")
         print(f"wrote {cells:,} cells to {args.output}")
 
 

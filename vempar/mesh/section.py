@@ -103,7 +103,9 @@ def cut_mesh(mesh: Mesh, text: str | None = None) -> Section:
     if mesh.comm.any(len(section.cells) > 0):
         return section
     if level is not None:
-        first, last = _span(mesh, coefficients, _rough_shapes(mesh))
+        first, last = (
+            end if abs(end) > tolerance else 0 for end in _span(mesh, coefficients, _rough_shapes(mesh))
+        )
         raise InputError(
             f"the plane {section.plane} misses the mesh, "
             f"in which {linear_form(coefficients)} runs from {first:.9g} to {last:.9g}"

@@ -50,7 +50,10 @@ class Selector:
             return self.subset(name, "where", self._satisfying(where, name, inside))
         if name not in self.mesh.boundaries:
             reason = unknown("boundary", name, self.mesh.boundaries)
-            raise InputError(f"boundary.{name}: {reason} A new name needs a `where` condition.")
+            hints = {GLUED: "It needs glue = true, and parts that touch.", VOID: "It needs cells with K = 0."}
+            raise InputError(
+                f"boundary.{name}: {reason} {hints.get(name, 'A new name needs a `where` condition.')}"
+            )
         if name not in self.outer | self.inner and VOID not in self.mesh.boundaries:
             raise InputError(f"boundary.{name}: the mesh's boundary of this name has no faces")
         faces = np.unique(self.mesh.boundaries[name])

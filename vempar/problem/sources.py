@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from vempar.forms.coefficient import Coefficient
+from vempar.mesh.curved.measures import true_bounding_box
 from vempar.mesh.mesh import Mesh
 from vempar.problem.conditions import BoundCondition
 from vempar.problem.definition import Source
@@ -147,6 +148,9 @@ def _in_cells(
     which, cells = cells_holding(space.locator, points, space.comm)
     counts = space.comm.sum(np.bincount(which, minlength=len(points)))
     if not counts.all():
-        raise InputError(f"{key}: the point {place(points[counts.argmin()])} is outside the mesh")
+        low, high = map(place, true_bounding_box(space.mesh))
+        raise InputError(
+            f"{key}: the point {place(points[counts.argmin()])} is outside the mesh, which lies between {low} and {high}"
+        )
     flat = space.mesh.flat_points(cells, points[which].T[:, :, None])[:, :, 0]
     return cells, flat, (strengths / counts)[which]

@@ -102,7 +102,8 @@ def surface_fluxes(
         parts = _settled(parts, residual, Accounts(space, cut))
     # Where surfaces cross, the two sides of a face differ by their guesses.
     along = space.topology.face_sharing.sum(_outflows(parts, space) @ [0.5, -0.5])
-    along[space.mesh.twins] = along[space.mesh.twins].sum(axis=1, keepdims=True)
+    # The matrix has the area of a contact's first side, which glued curved cells may not share.
+    along[space.mesh.twins] = 2 * along[space.mesh.twins[:, :1]]
     return found | _totals(np.outer(along, [1, -1]), through, space)
 
 
@@ -150,7 +151,7 @@ def _of_condition(u: VirtualFunction, problem: BoundProblem, condition: BoundCon
         for pair in space.contact_batches(condition.faces):
             for own, other in pair, pair[::-1]:
                 rule = own.rule(space.rules.boundary(own.degree))
-                a = condition.coefficient(own.cells, rule.points, own.normals)
+                a = condition.coefficient(pair[0].cells, rule.points, pair[0].normals)
                 inflow = a * (other.trace(rule, u.dofs) - own.trace(rule, u.dofs))
                 yield _Inflows.of(space, own, own.test(rule, inflow), np.zeros(len(a), bool))
     else:
