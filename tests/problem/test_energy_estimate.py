@@ -61,6 +61,10 @@ def test_the_estimate_is_within_a_factor_of_two(name, degree):
     assert 1 / 2 < ratio(solved(*HARD[name](), degree)) < 2
 
 
+def test_a_stack_of_thin_boxes():
+    assert 1 / 2 < ratio(solved(*CASES["thin boxes"](), 1)) < 2
+
+
 @pytest.mark.parametrize("degree", [2, 3])
 @pytest.mark.parametrize(
     "name",
