@@ -48,9 +48,8 @@ class CellLayout:
 
     def take(self, rows: Ints) -> CellLayout:
         """Of some of the cells, whose dofs keep their places."""
-        arrays = self.vertices_present, self.edge_degrees, self.face_degrees, self.signs
-        present, edges, faces, signs = (array[rows] for array in arrays)
-        return CellLayout(self.degree, present, edges, faces, signs, self._highest())
+        edges, faces, signs = (array[rows] for array in (self.edge_degrees, self.face_degrees, self.signs))
+        return CellLayout(self.degree, self.vertices_present[rows], edges, faces, signs, self._highest())
 
     def _highest(self) -> tuple[int, int]:
         return self.room or (int(self.edge_degrees.max()), int(self.face_degrees.max()))
