@@ -41,6 +41,7 @@ def folder(tmp_path, monkeypatch):
     shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
     shutil.copytree(ROOT / "slurm", tmp_path / "slurm")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("vempar.results.summary._FEWEST_DIGITS", 8)  # as the release printed
     return tmp_path
 
 
@@ -59,8 +60,12 @@ def command(folder, capsys, monkeypatch):
 
 
 def numbers(text):
-    """Those of a printed report's results, or else all."""
-    lines = [line for line in text.splitlines() if line.startswith(RESULTS)] or [text]
+    """Those of a printed report's results, or else all.
+
+    The release printed no means or areas beside its fluxes, and gave each flux of 0 a line.
+    """
+    lines = [line.partition("; mean")[0] for line in text.splitlines() if line.startswith(RESULTS)] or [text]
+    lines = [line for line in lines if not re.fullmatch(r"flux .*: 0", line)]
     return [float(word.replace(",", "")) for word in re.findall(NUMBER, "\n".join(lines))]
 
 

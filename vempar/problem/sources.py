@@ -150,7 +150,8 @@ def _in_cells(
     if not counts.all():
         low, high = map(place, true_bounding_box(space.mesh))
         raise InputError(
-            f"{key}: the point {place(points[counts.argmin()])} is outside the mesh, which lies between {low} and {high}"
+            f"{key}: the point {place(points[counts.argmin()])} is outside the mesh, which lies "
+            f"between {low} and {high}"
         )
     flat = space.mesh.flat_points(cells, points[which].T[:, :, None])[:, :, 0]
     return cells, flat, (strengths / counts)[which]
