@@ -1,7 +1,7 @@
 """Set homogenize beside closed forms and published results, and measure its cost on a scanned electrode.
 
-usage: .venv/bin/python scripts/check_homogenization.py [exact] [decks] [published] [neper] [cost]
-           [--sizes 64,128] [--conditions periodic,plates] [--taufactor PYTHON]
+usage: .venv/bin/python scripts/check_homogenization.py [exact] [decks] [published] [voxels] [neper] [cost]
+           [--degrees 1 2] [--sizes 64,128] [--conditions periodic,plates] [--taufactor PYTHON]
 
 All but `exact` need the folder ../shared. Times are CPU seconds, on one process.
 """
@@ -22,6 +22,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from formats.grdecl_samples import buried_faces
+from mimetic import mimetic_tensor
 from periodic_sphere import rayleigh, sphere_in_cube
 
 import vempar
@@ -31,6 +32,7 @@ from vempar.formats.tiff import survey_stack
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 DECKS = SHARED / "data" / "grdecl"
+ELECTRODE, PORES = SHARED / "data" / "electrode.tiff", vempar.Problem(diffusion={0: 1, 85: 0, 170: 0})
 OPM = {
     ("Hummocky", "plates"): "146.257 149.446 10.063",
     ("Hummocky", "periodic"): "133.755 140.541 10.1719",
@@ -83,18 +85,41 @@ def decks(_: argparse.Namespace) -> None:
         print(f"{path.name:<38}patch test {error:.1e}, {unjoined} faces left unjoined", flush=True)
 
 
-def published(_: argparse.Namespace) -> None:
+def published(args: argparse.Namespace) -> None:
     for (name, conditions), theirs in OPM.items():
-        for degree in 1, 2, 3:
+        for degree in args.degrees:
             found = homogenize(DECKS / f"{name}.grdecl", conditions=conditions, degree=degree)
             show(f"{name}, {conditions}, p = {degree}", found, f"OPM {theirs}")
+        if conditions == "periodic":
+            mesh = vempar.load_mesh(DECKS / f"{name}.grdecl", periodic=True)
+            K = mimetic_tensor(mesh, mesh.cell_data["diffusion"].ravel())
+            print(f"{name}, mimetic: {K[0, 0]:.6g} {K[1, 1]:.6g} {K[2, 2]:.6g}, xz {K[0, 2]:.6g}", flush=True)
     kx = np.loadtxt(SHARED / "data" / "spe10_layer36.csv.gz", delimiter=",")[:, 0]
     layer = vempar.load_mesh("cube:60x220x1")
     layer = replace(layer, points=layer.points * [1200, 2200, 2], cell_data={"diffusion": kx})
-    for degree in 1, 2, 3:
+    for degree in args.degrees:
         found = homogenize(layer, conditions="plates", degree=degree)
         flux = found.tensor[1, 1] * 1200 / 2200
         show(f"SPE10, plates, p = {degree}", found, f"flux {flux:.4f}, bounds 0.14957 to 0.15080")
+
+
+def voxels(args: argparse.Namespace) -> None:
+    """A corner that is small enough for higher degrees."""
+    image = survey_stack(ELECTRODE).read(*[slice(0, 24)] * 3)
+    for degree in 1, 2, 3:
+        found = homogenize(image, PORES, conditions="plates", degree=degree)
+        show(
+            f"electrode 24^3, plates, p = {degree}", found, f"tortuosity {found.report['tortuosity'][0]:.4f}"
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder, "corner.npy"), image)
+        taufactor(args.taufactor, path, "24^3")
+
+
+def taufactor(python: str | None, path: Path, label: str) -> None:
+    if python:
+        lines = subprocess.check_output([python, "-c", TAUFACTOR, path], text=True)
+        print(f"{label} TauFactor: {lines.splitlines()[-1]}", flush=True)
 
 
 def neper(_: argparse.Namespace) -> None:
@@ -112,7 +137,7 @@ def neper(_: argparse.Namespace) -> None:
 def cost(args: argparse.Namespace) -> None:
     """Each case in a process of its own, for its peak memory."""
     with tempfile.TemporaryDirectory() as folder:
-        stack, first = survey_stack(SHARED / "data" / "electrode.tiff"), {}
+        stack, first = survey_stack(ELECTRODE), {}
         for size in args.sizes.split(","):
             np.save(path := Path(folder, f"{size}.npy"), stack.read(*[slice(0, int(size))] * 3))
             for conditions in filter(None, args.conditions.split(",")):
@@ -128,9 +153,7 @@ def cost(args: argparse.Namespace) -> None:
                     f"{run['all'] / run['one']:.2f}, tortuosity {np.round(run['tortuosity'], 4)}",
                     flush=True,
                 )
-            if args.taufactor:
-                lines = subprocess.check_output([args.taufactor, "-c", TAUFACTOR, path], text=True)
-                print(f"{size}^3 TauFactor: {lines.splitlines()[-1]}", flush=True)
+            taufactor(args.taufactor, path, f"{size}^3")
 
 
 def one_cost(path: str, conditions: str) -> None:
@@ -143,19 +166,19 @@ def one_cost(path: str, conditions: str) -> None:
         return found
 
     with patch.object(ConstrainedSolver, "solve", timed):
-        pores = vempar.Problem(diffusion={0: 1, 85: 0, 170: 0})
-        report = homogenize(path, pores, conditions=conditions, degree=1).report
+        report = homogenize(path, PORES, conditions=conditions, degree=1).report
     seconds = time.process_time() - start
     costs = {"all": seconds, "one": seconds - (ends[-1] - ends[0]), "MB": report["peak_memory_mb"]}
     print(json.dumps(costs | {name: report[name] for name in ("cells", "tortuosity")}))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (exact, decks, published, neper, cost)}
+    parts = {part.__name__: part for part in (exact, decks, published, voxels, neper, cost)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help="by default all")
+    parser.add_argument("--degrees", type=int, nargs="+", default=[1, 2], help="for the published results")
     parser.add_argument("--sizes", default="64,128", help="of the electrode's corners")
     parser.add_argument("--conditions", default="periodic,plates", help="for those")
     parser.add_argument("--taufactor", metavar="PYTHON", help="one that has TauFactor, to time that too")
