@@ -22,9 +22,8 @@ Entry = dict[str, Any]
 
 def estimated(sample: Sample, fields: Fields) -> Trial:
     """With the largest relative error of a field in the energy norm."""
-    functions, problems = (
-        [each[axis] for axis in sample.axes] for each in (fields.functions, fields.problems)
-    )
+    functions = [fields.functions[axis] for axis in sample.axes]
+    problems = [fields.problems[axis] for axis in sample.axes]
     with stage("estimate"):
         found = [*map(estimate_energy, functions, problems)]
     worst = max((each.relative for each in found), default=0.0)
