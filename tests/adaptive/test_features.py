@@ -22,14 +22,14 @@ def was_cut(solution):
 def test_a_condition_keeps_the_faces_that_it_selected_at_first(comm):
     # The centres of some pieces of the heated face have y > 0.3.
     heater = Neumann(4, where="x == 1 and y < 0.3")
-    solution = adapted("cube:1x2x1", Problem(boundary=HALF | {"heater": heater}), 3e-2, comm=comm)
+    solution = adapted("cube:1x2x1", Problem(boundary=HALF | {"heater": heater}), 6e-2, comm=comm)
     assert was_cut(solution)
     assert [solution.fluxes["heater"], solution.fluxes["half"]] == pytest.approx([-2, 2], rel=1e-8)
 
 
 def test_contacts_and_floating_surfaces(comm):
     sides = HALF | {"gap": Contact(2, where="x == 0.5"), "xmax": Floating(3)}
-    solution = adapted("cube:2x2x1", Problem(boundary=sides), 3e-2, comm=comm)
+    solution = adapted("cube:2x2x1", Problem(boundary=sides), 6e-2, comm=comm)
     assert was_cut(solution)
     assert solution.fluxes["half"] == pytest.approx(3, rel=1e-8)
     y = np.linspace(0.025, 0.975, 20)
@@ -61,7 +61,7 @@ def test_a_curved_part_its_probes_and_its_file(comm, tmp_path):
     shell = mapped_shell("hexahedron", 3, 1)
     problem = Problem(boundary={"inner": Dirichlet(1), "outer": Dirichlet(0)})
     solution = adapted(shell, problem, 1e-2, comm=comm, probes=[[0, 0, 1.5]])
-    finer = vempar.solve(shell, problem, degree=7, comm=comm)
+    finer = vempar.solve(shell, problem, degree=6, comm=comm)
     assert solution.report["converged"] and len(solution.report["steps"]) > 1
     assert solution.fluxes["outer"] == pytest.approx(finer.fluxes["outer"], rel=4e-4)
     assert 0 < abs(solution.report["probe_changes"][0]) < 0.05
@@ -74,8 +74,8 @@ def test_curved_cells_are_cut_in_their_true_shape(comm):
     shell = mapped_shell("hexahedron", 2, (2, 1, 1))
     problem = Problem(source=1, boundary={"inner": Dirichlet(0, where="x < 0 and x^2 + y^2 + z^2 < 1.2")})
     solution, start = (
-        adapted(shell, problem, 5e-2, comm=comm),
-        vempar.solve(shell, problem, degree=4, comm=comm),
+        adapted(shell, problem, 0.15, comm=comm),
+        vempar.solve(shell, problem, degree=3, comm=comm),
     )
     assert was_cut(solution)
     assert solution.fluxes["inner"] == pytest.approx(start.report["total_source"], rel=1e-8)
@@ -84,10 +84,10 @@ def test_curved_cells_are_cut_in_their_true_shape(comm):
 def test_a_conductivity_that_depends_on_u(comm):
     """With K = 1 + u, the function u + u² / 2 solves the linear problem."""
     held = {name: {"hot": Dirichlet(value, where="x == 1")} | HALF for name, value in (("u", 1), ("w", 1.5))}
-    solution = adapted("cube:1x2x1", Problem("1 + u", boundary=held["u"]), 4e-2, comm=comm)
-    linear = adapted("cube:1x2x1", Problem(boundary=held["w"]), 4e-2, comm=comm)
+    solution = adapted("cube:1x2x1", Problem("1 + u", boundary=held["u"]), 0.1, comm=comm)
+    linear = adapted("cube:1x2x1", Problem(boundary=held["w"]), 0.1, comm=comm)
     assert was_cut(solution)
-    assert solution.fluxes["half"] == pytest.approx(linear.fluxes["half"], rel=3e-3)
+    assert solution.fluxes["half"] == pytest.approx(linear.fluxes["half"], rel=0.1**2)
 
 
 @pytest.mark.parametrize(

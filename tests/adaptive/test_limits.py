@@ -20,8 +20,8 @@ def test_max_dofs(most, comm):
 
 
 def test_memory_that_runs_short(comm, monkeypatch):
-    spare = 4e6 / comm.size
-    monkeypatch.setattr("vempar.space.size.host_memory", lambda: comm.size * (230e6 + spare) / 0.6)
+    spare = 1e7 / comm.size
+    monkeypatch.setattr("vempar.space.size.host_memory", lambda: comm.size * (230e6 + spare) / 0.8)
     with pytest.warns(VemparWarning, match="would not fit in the memory"):
         report = adapted(CUBES, UNIT_SOURCE, 1e-3, comm=comm).report
     assert not report["converged"] and 117 < report["dofs"] < 5000

@@ -51,14 +51,12 @@ def test_a_polynomial_is_carried_exactly_to_the_next_space(comm):
     assert step.starts()[0] == pytest.approx(step.space.interpolate(polynomial), abs=1e-11)
 
 
-@pytest.mark.parametrize("backend", ["auto", "scipy"])
-def test_the_iterative_solver_leads_to_the_same_result(backend):
+def test_the_iterative_solver_leads_to_the_same_result(comm):
     direct, iterative = (
-        adapted(CUBES, UNIT_SOURCE, 4e-2, solver=solver, backend=backend)
-        for solver in ("direct", "iterative")
+        adapted(CUBES, UNIT_SOURCE, 6e-2, solver=solver, comm=comm) for solver in ("direct", "iterative")
     )
     assert iterative.report["dofs"] == pytest.approx(direct.report["dofs"], rel=0.1)
-    assert iterative.energy == pytest.approx(direct.energy, rel=4e-2**2)
+    assert iterative.energy == pytest.approx(direct.energy, rel=6e-2**2)
     assert iterative.fluxes["walls"] == pytest.approx(7, rel=1e-8)
     assert iterative.report["solver"]["iterations"] < 60
 

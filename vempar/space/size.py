@@ -28,6 +28,7 @@ _BYTES_PER_ENTRY = 9  # of a cell's matrix, once assembled
 _BYTES_PER_VERTEX_PAIR = 25  # the coarse matrix, AMG's copy of it, and its levels
 _BYTES_PER_DOF = 80  # of a cell: tables of indices, and the vectors
 _BYTES_PER_CORNER = 60  # the mesh and its topology
+_WITH_FACTORS = 2.5  # times as much on a graded mesh, whose matrix is factored, at least incompletely
 _MARGIN = 1.25  # the estimate may be this much too high, so only more is plainly too large
 
 
@@ -56,23 +57,24 @@ def memory_needed(mesh: Mesh, degree: Ints | int) -> float:
 
 def estimate_size(mesh: Mesh, degree: int) -> tuple[int, int]:
     """The dofs, and roughly the bytes on all ranks together. Collective."""
-    dofs = count_dofs(mesh, np.full(len(mesh.cells), degree))
+    dofs, _ = _count_dofs(mesh, np.full(len(mesh.cells), degree))
     return dofs, int(mesh.comm.sum(memory_needed(mesh, degree) + _BYTES_AT_START))
 
 
-def count_dofs(mesh: Mesh, cell_degrees: Ints) -> int:
-    """Of all ranks, for these degrees (cells,). Collective."""
+def adapted_size(mesh: Mesh, cell_degrees: Ints) -> tuple[int, float]:
+    """The dofs, and the share of the fullest host's memory once the cells are balanced. Collective."""
+    comm, (dofs, degrees) = mesh.comm, _count_dofs(mesh, cell_degrees)
+    of_faces = np.zeros_like(cell_degrees)
+    np.maximum.at(of_faces, mesh.cells.rows(), degrees.faces[mesh.cells.values])
+    each = _WITH_FACTORS * comm.sum(memory_needed(mesh, of_faces)) / comm.size + _BYTES_AT_START
+    return dofs, comm.max(comm.sum_on_host(each) / host_memory())
+
+
+def _count_dofs(mesh: Mesh, cell_degrees: Ints) -> tuple[int, Degrees]:
     topology = Topology(mesh)
     degrees = Degrees.of(mesh, topology, cell_degrees)
     family = choose_family(mesh, topology, degrees, BASES[0])
-    return Dofs(mesh, topology, degrees, family.dofs_per_entity).total()
-
-
-def memory_share(mesh: Mesh, degrees: Ints) -> float:
-    """The share of the fullest host's memory that a solve takes, once its cells are balanced. Collective."""
-    comm = mesh.comm
-    each = comm.sum(memory_needed(mesh, degrees)) / comm.size + _BYTES_AT_START
-    return comm.max(comm.sum_on_host(each) / host_memory())
+    return Dofs(mesh, topology, degrees, family.dofs_per_entity).total(), degrees
 
 
 def refuse_if_too_large(mesh: Mesh, degree: Ints | int) -> None:

@@ -21,10 +21,10 @@ from vempar.runtime.progress import announce
 from vempar.runtime.stopwatch import stage
 from vempar.space.interpolation import interpolate_polynomials
 from vempar.space.polynomial import PiecewisePolynomial
-from vempar.space.size import count_dofs, memory_share
+from vempar.space.size import adapted_size
 
 _LEAST_GROWTH = 1.1  # a step that a limit keeps smaller is not worth taking
-_MEMORY = 0.6  # of a host's, that a step may be forecast to take
+_MEMORY = 0.8  # of a host's, that a step may be forecast to take
 _ATTEMPTS = 4  # at a step that keeps within the limits
 
 
@@ -104,10 +104,8 @@ def next_space(trial: Trial, aim: float, max_dofs: int | None = None, last: Step
                 break
             if (plan := planner.plan((aim / trial.estimate) ** 2, most)) is None:
                 raise NoRoom("no cell can be refined further")
-            count = (
-                count_dofs(opened(plan.mesh, space.contacts, plan.degrees), plan.degrees) if max_dofs else 0
-            )
-            over_dofs, over_memory = count / (max_dofs or 1), memory_share(plan.mesh, plan.degrees) / _MEMORY
+            count, memory = adapted_size(opened(plan.mesh, space.contacts, plan.degrees), plan.degrees)
+            over_dofs, over_memory = count / (max_dofs or np.inf), memory / _MEMORY
             if max(over_dofs, over_memory) <= 1:
                 return _carried_out(plan, space, trial)
             if over_memory > over_dofs:
