@@ -6,7 +6,7 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from benchmarks import fem, local, plot, ranks, reading, release, size, solver, startup, tetrahedra
+from benchmarks import adaptive, fem, local, plot, ranks, reading, release, size, solver, startup, tetrahedra
 from benchmarks.running import ROOT, vempar_json
 from vempar.runtime.files import write_json
 from vempar.runtime.launcher import launch_environment
@@ -21,6 +21,7 @@ SECTIONS = {
     "solver": solver.on_voronoi_meshes,
     "stretched": solver.on_hard_problems,
     "fem": fem.against_ngsolve,
+    "adaptive": adaptive.on_the_fichera_corner,
     "size": size.tenfold,
     "speedup": ranks.two_ranks,
     "memory": ranks.memory_and_messages,

@@ -62,6 +62,11 @@ def test_the_best_step_is_returned(estimates, words):
     assert len(closed) == len(found.steps) - 1
 
 
+def test_an_estimate_that_is_no_number_does_not_pass_for_a_small_one():
+    with pytest.raises(SolverError, match="not finite"):
+        adapt(vempar.Space("cube:1", 1), scripted([np.nan], []), 0.1)
+
+
 def test_the_solver_is_closed_if_the_caller_fails():
     closed = []
     with pytest.raises(ZeroDivisionError):

@@ -26,9 +26,9 @@ def stiffness(space, problem, earlier=None, built=None):
     return Operator.of_cells(space, form, earlier)
 
 
-@pytest.mark.parametrize(("degree", "problem"), [(2, Problem()), (3, Problem(["1 + x", 2, 3], reaction=5))])
-def test_unchanged_cells_keep_their_matrices(degree, problem, comm):
-    old = vempar.Space("voronoi:60", degree, comm=comm)
+@pytest.mark.parametrize(("mesh", "degree", "problem"), [("voronoi:140", 2, Problem()), ("voronoi:70", 3, Problem(["1 + x", 2, 3], reaction=5))])
+def test_unchanged_cells_keep_their_matrices(mesh, degree, problem, comm):
+    old = vempar.Space(mesh, degree, comm=comm)
     before = stiffness(old, problem)
     mesh, parents = refine(old.unopened, np.flatnonzero(old.mesh.cell_ids == 0))
     degrees = old.cell_degrees[parents] + (mesh.cell_ids == 1)

@@ -14,8 +14,10 @@ from vempar.problem import BoundProblem
 from vempar.runtime.arrays import Floats, Ints
 from vempar.space.function import VirtualFunction
 from vempar.space.polynomial import PiecewisePolynomial
+from vempar.space.space import VirtualSpace
 
 _UNKNOWN_RATE = 0.3  # at degree 1, where there is nothing to compare
+_SPILT = 0.12  # of a cell's error: a few times what a singular cell causes in its neighbours
 _FASTEST, _SLOWEST = 0.03, 0.9
 
 
@@ -57,7 +59,7 @@ class Decay:
             energy = space.comm.sum(float(squares @ (terms.sum(axis=1) + estimates**2))) or 1.0
             errors += squares[:, None] * (above + estimates[:, None] ** 2) / energy
             slope += highest / energy
-        return cls(errors, _rates(errors, space.degrees.cells), slope, functions[0])
+        return cls(errors, _rates(errors, space), slope, functions[0])
 
     @property
     def polynomial(self) -> PiecewisePolynomial:
@@ -115,8 +117,17 @@ def _energies(u: VirtualFunction, problem: BoundProblem) -> tuple[Floats, Floats
     return terms, highest
 
 
-def _rates(errors: Floats, degrees: Ints) -> Floats:
-    """Over two degrees where there are two, since a symmetric function lacks every other one."""
-    cells, spans = np.arange(len(degrees)), np.clip(degrees - 1, 1, 2)
+def _rates(errors: Floats, space: VirtualSpace) -> Floats:
+    """Over two degrees where there are two, since a symmetric function lacks every other one. Collective.
+
+    A large error spills into the cells around, and would make them all seem singular. So the degrees at
+    which a cell's error is as small as that are left out.
+    """
+    cells, vertices = np.arange(len(errors)), space.topology.cell_points
+    at_points, spilt = np.zeros(len(space.mesh.points)), np.zeros(len(errors))
+    np.maximum.at(at_points, vertices.values, errors[vertices.rows(), -1])
+    np.maximum.at(spilt, vertices.rows(), space.topology.point_sharing.max(at_points)[vertices.values])
+    degrees = np.minimum(space.degrees.cells, np.sum(errors[:, 1:] >= _SPILT**2 * spilt[:, None], axis=1))
+    spans = np.clip(degrees - 1, 1, 2)
     ratios = errors[cells, degrees] / np.maximum(errors[cells, degrees - spans], np.finfo(float).tiny)
     return np.where(degrees > 1, np.clip(ratios ** (0.5 / spans), _FASTEST, _SLOWEST), _UNKNOWN_RATE)

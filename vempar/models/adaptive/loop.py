@@ -19,7 +19,7 @@ from vempar.runtime.errors import InputError, SolverError, VemparError
 
 _TIGHTEST = 1e-11  # rounding leaves about this much in the gradient at high degrees
 _AIM = 0.85  # of the tolerance, since a narrow miss costs a whole step more
-_MOST_DISTRUST = 1.5  # of a forecast, after the last one has proved too hopeful
+_MOST_DISTRUST = 2.0  # of a forecast, after the last one has proved too hopeful
 _MOST_STEPS = 40
 # The loop has stalled unless the estimate falls to this share in so many steps, or so many times the dofs.
 _PROGRESS, _PATIENT_STEPS, _PATIENT_GROWTH = 0.8, 5, 10
@@ -90,8 +90,10 @@ def adapt(
         nonlocal clock
         before, clock = clock, time.perf_counter()
         steps.append(_describe(space, trial.estimate, clock - before))
-        if on_step:
-            with closed_on_failure(trial.close, space.comm):
+        with closed_on_failure(trial.close, space.comm):
+            if not np.isfinite(trial.estimate):
+                raise SolverError("the estimate of the error is not finite: look at the problem's data")
+            if on_step:
                 on_step(steps[-1])
         return trial
 

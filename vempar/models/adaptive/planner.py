@@ -22,6 +22,7 @@ _HIGHEST = 12  # degree: beyond it, elements cost much and lose digits
 _GROWTH = 3.0  # of the dofs in a step, at most: all earlier steps then cost half of the last
 _TRIFLE = 1500  # dofs, below which all steps take about equally long
 _ROUGH = 0.62  # a cell whose error falls more slowly with the degree is halved, whatever the cause
+_DOUBT = 0.12  # or this far above its `slow`, since halving in error is costly
 _ROUGH_EXPONENT = 0.5  # that of a kink inside a cell
 _ROUGH_GAIN = 0.5 ** (2 * _ROUGH_EXPONENT)
 _MINOR = 0.1  # of the variation along a halved cell's worst axis: one with less is not cut
@@ -76,7 +77,7 @@ class Planner:
         found, unbounded = find_targets(space, suspects, decay, slow), np.isin(cells, given.cells)
         targets = Targets.joined(given, found.take(~unbounded[found.cells]))
         exponents = targets.least_exponents(len(cells))
-        rough = np.isinf(exponents) & (decay.rates > np.maximum(_ROUGH, slow))
+        rough = np.isinf(exponents) & (decay.rates > np.maximum(_ROUGH, slow + _DOUBT))
         exponents[rough] = _ROUGH_EXPONENT
         highest = max(min(_HIGHEST, (space.rules.degree or 2 * _HIGHEST) // 2), space.degrees.highest)
         forecast = Forecast.of(mesh, degrees, decay, exponents, unbounded, highest)
