@@ -19,9 +19,9 @@ FICHERA_ENERGY = 0.3979685
 
 
 def test_the_fichera_corner():
-    solution = adapted(CUBES, ROOT_OF_RADIUS, 8e-4)
+    solution = adapted(CUBES, ROOT_OF_RADIUS, 1e-3)
     dofs = [step["dofs"] for step in solution.report["steps"]]
-    assert solution.errors["h1"] < 1e-3 and dofs[-1] < 30_000
+    assert solution.errors["h1"] < 1e-3 and dofs[-1] < 22_000
     assert sum(dofs) < 2.5 * dofs[-1]
 
 
@@ -34,7 +34,7 @@ def test_other_cells_converge_faster_than_any_one_degree_could(cells, tmp_path):
     assert last["estimate"] / before["estimate"] < before["dofs"] / last["dofs"]
 
 
-def test_the_example_with_singular_edges(tmp_path):
+def test_the_example_with_singular_edges():
     solution = vempar.solve(ROOT / "examples" / "fichera.toml")
     assert solution.report["converged"] and solution.report["dofs"] < 40_000
     assert abs(solution.energy / FICHERA_ENERGY - 1) < 2e-2**2

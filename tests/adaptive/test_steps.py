@@ -26,7 +26,10 @@ def stiffness(space, problem, earlier=None, built=None):
     return Operator.of_cells(space, form, earlier)
 
 
-@pytest.mark.parametrize(("mesh", "degree", "problem"), [("voronoi:140", 2, Problem()), ("voronoi:70", 3, Problem(["1 + x", 2, 3], reaction=5))])
+@pytest.mark.parametrize(
+    ("mesh", "degree", "problem"),
+    [("voronoi:140", 2, Problem()), ("voronoi:70", 3, Problem(["1 + x", 2, 3], reaction=5))],
+)
 def test_unchanged_cells_keep_their_matrices(mesh, degree, problem, comm):
     old = vempar.Space(mesh, degree, comm=comm)
     before = stiffness(old, problem)

@@ -16,13 +16,18 @@ from vempar.space.space import VirtualSpace
 SLOW = 0.38  # the least rate of decay at which a suspect is believed, in a cell of which nothing is known
 KNOWN = 0.3  # and where a singularity is known to be
 _WEAK, _SLOW_IF_WEAK = 1.2, 0.5  # a power above the first is rarely to blame, and needs more proof
-_NEARLY = 0.65  # of the rate that a power would give
+_NEARLY = 0.9  # of the rate that a weak power would give; a strong one need give only half of its order
 # Of the variation in a cell. With less along an edge, its end is not singular; with more, it is not itself.
 _PRISMATIC, _LENGTHWISE = 0.04, 0.45
 _LAYERED = 0.9  # likewise, across a wall
 _FLAT = 0.95  # the least length of the mean of a wall's normals round a point
 _PEAK, _PEAK_EXPONENT = 0.6, 1.0  # a vertex's least share of a cell's squared misses, and a guess
 _LAYER_EXPONENT = 0.5  # of a layer that is still far thinner than its cell
+
+
+def algebraic_rate(degrees: Ints, powers: Floats | float) -> Floats:
+    """The rate of decay in a cell with r to this power at its edge: the error is like p to twice that."""
+    return ((degrees - 0.5) / (degrees + 0.5)) ** (2 * powers)
 
 
 def find_targets(space: VirtualSpace, suspects: Suspects, decay: Decay, slow: Floats) -> Targets:
@@ -41,8 +46,10 @@ def _edges_and_corners(space: VirtualSpace, suspects: Suspects, decay: Decay, sl
         suspect = np.isfinite(powers[table.values])
         cells, found = table.rows()[suspect], table.values[suspect]
         p, s = degrees[cells], powers[found]
-        expected = ((p - 0.5) / (p + 0.5)) ** (2 * s)
-        least = np.maximum(slow[cells], np.where(s > _WEAK, _SLOW_IF_WEAK, _NEARLY * expected))
+        expected = algebraic_rate(p, s)
+        least = np.maximum(
+            slow[cells], np.where(s > _WEAK, np.maximum(_SLOW_IF_WEAK, _NEARLY * expected), expected**2)
+        )
         return cells, found, (decay.rates[cells] > least) & ((expected > SLOW) | (s <= _WEAK)) & (p > 1)
 
     edge_cells, edges, edge_fits = judged(topology.cell_edges, suspects.edges)
@@ -73,7 +80,8 @@ def _peaks(space: VirtualSpace, decay: Decay, slow: Floats) -> Targets:
     """Vertices at which the data may be singular: every cell round one is slow, and misses u mainly there."""
     mesh, vertices = space.mesh, space.topology.cell_points
     cells, points = vertices.rows(), vertices.values
-    asked = np.flatnonzero((decay.rates > np.maximum(slow, _SLOW_IF_WEAK))[cells])
+    least = np.maximum(algebraic_rate(space.degrees.cells, _PEAK_EXPONENT) ** 2, _SLOW_IF_WEAK)
+    asked = np.flatnonzero((decay.rates > np.maximum(slow, least))[cells])
     values = decay.polynomial.values(cells[asked], mesh.points[points[asked]].T[:, :, None])[:, 0]
     misses = np.zeros(len(cells))
     misses[asked] = (values - decay.first.dofs[points[asked]]) ** 2

@@ -10,7 +10,7 @@ from vempar.mesh.geometry import cell_diameters, cell_volumes
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.refine import cell_axes
 from vempar.models.adaptive.decay import Decay
-from vempar.models.adaptive.evidence import KNOWN, SLOW, find_targets
+from vempar.models.adaptive.evidence import KNOWN, SLOW, algebraic_rate, find_targets
 from vempar.models.adaptive.forecast import MOST_LEVELS, Forecast, Grading
 from vempar.models.adaptive.grading import RATIO, Cutter
 from vempar.models.adaptive.singular import Suspects
@@ -77,7 +77,8 @@ class Planner:
         found, unbounded = find_targets(space, suspects, decay, slow), np.isin(cells, given.cells)
         targets = Targets.joined(given, found.take(~unbounded[found.cells]))
         exponents = targets.least_exponents(len(cells))
-        rough = np.isinf(exponents) & (decay.rates > np.maximum(_ROUGH, slow + _DOUBT))
+        least = np.maximum(algebraic_rate(degrees, _ROUGH_EXPONENT) ** 3, _ROUGH)
+        rough = np.isinf(exponents) & (decay.rates > np.maximum(least, slow + _DOUBT))
         exponents[rough] = _ROUGH_EXPONENT
         highest = max(min(_HIGHEST, (space.rules.degree or 2 * _HIGHEST) // 2), space.degrees.highest)
         forecast = Forecast.of(mesh, degrees, decay, exponents, unbounded, highest)
