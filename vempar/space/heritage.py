@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -65,10 +65,15 @@ def unchanged_batches(old: VirtualSpace, new: VirtualSpace) -> Iterator[tuple[Ce
         columns = np.full(dofs.shape, PADDING)
         columns[dofs != PADDING] = np.nonzero(batch.dofs[rows] != PADDING)[1]
         origin, centroid = Origin(number, rows, columns), batch.centroid[:, rows]
-        shapes = {
+        shapes: dict[str, Any] = {
             name: origin.take(getattr(batch, name), ()) for name in ("volume", "diameter", "whitening", "C")
         }
-        places = {"cells": cells, "models": cells, "centroid": centroid, "model_centroid": centroid}
+        places: dict[str, Any] = {
+            "cells": cells,
+            "models": cells,
+            "centroid": centroid,
+            "model_centroid": centroid,
+        }
         kept = replace(
             batch, family=new.family, dofs=dofs, projector=origin.take(batch.projector), **shapes, **places
         )

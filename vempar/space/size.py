@@ -28,7 +28,7 @@ _BYTES_PER_ENTRY = 9  # of a cell's matrix, once assembled
 _BYTES_PER_VERTEX_PAIR = 25  # the coarse matrix, AMG's copy of it, and its levels
 _BYTES_PER_DOF = 80  # of a cell: tables of indices, and the vectors
 _BYTES_PER_CORNER = 60  # the mesh and its topology
-_WITH_FACTORS = 2.5  # times as much on a graded mesh, whose matrix is factored, at least incompletely
+_WITH_FACTORS = 3  # times as much on a graded mesh, whose matrix is factored, at least incompletely
 _MARGIN = 1.25  # the estimate may be this much too high, so only more is plainly too large
 
 

@@ -69,9 +69,9 @@ def _edges_and_corners(space: VirtualSpace, suspects: Suspects, decay: Decay, sl
     kept = witnesses | (follows & (witnessed[ends] & strongest).any(axis=1))
     on_edge = np.isin(point_cells * count + points, edge_cells[:, None] * count + ends)
     alone = point_fits & np.where(is_corner, at_corner[point_cells], ~on_edge & witnessed[points])
-    spots = mesh.points[points[alone]]
+    spots, (starts, stops) = mesh.points[points[alone]], mesh.points[ends[kept].T]
     return Targets.joined(
-        Targets.of(edge_cells[kept], *mesh.points[ends[kept].T], suspects.edges[edges[kept]]),
+        Targets.of(edge_cells[kept], starts, stops, suspects.edges[edges[kept]]),
         Targets.of(point_cells[alone], spots, spots, suspects.points[points[alone]] + AT_A_POINT),
     )
 
@@ -88,7 +88,8 @@ def _peaks(space: VirtualSpace, decay: Decay, slow: Floats) -> Targets:
     denied = np.zeros(len(mesh.points), bool)
     denied[points[misses <= _PEAK * vertices.sum(misses)[cells]]] = True
     found = ~space.topology.point_sharing.max(denied)[points]
-    return Targets.of(cells[found], *[mesh.points[points[found]]] * 2, _PEAK_EXPONENT)
+    spots = mesh.points[points[found]]
+    return Targets.of(cells[found], spots, spots, _PEAK_EXPONENT)
 
 
 def _layers(space: VirtualSpace, decay: Decay, slow: Floats) -> Targets:
@@ -105,7 +106,8 @@ def _layers(space: VirtualSpace, decay: Decay, slow: Floats) -> Targets:
     points = np.concatenate([loops.values[loops.offsets[:-1]], topology.cell_points.values[touching]])
     cells = np.concatenate([topology.face_cells[walls], topology.cell_points.rows()[touching]])
     normals = np.concatenate([normals, unit(at_points[points[len(walls) :]].T).T])
-    found = replace(Targets.of(cells, *[mesh.points[points]] * 2, _LAYER_EXPONENT), normals=normals.T)
+    spots = mesh.points[points]
+    found = replace(Targets.of(cells, spots, spots, _LAYER_EXPONENT), normals=normals.T)
     found = found.take(decay.rates[cells] > np.maximum(slow[cells], _SLOW_IF_WEAK))
     found = found.take(decay.share_across(found.cells, found.normals.T) > _LAYERED)
 

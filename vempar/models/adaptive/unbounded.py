@@ -58,7 +58,7 @@ class Unbounded:
             "the jump of the Dirichlet data at": jumps,
         }
         causes = [
-            f"{words} {place(min(map(tuple, each[:, 0])))}" for words, each in found.items() if len(each)
+            f"{words} {place(np.unique(each[:, 0], axis=0)[0])}" for words, each in found.items() if len(each)
         ]
         if not causes:
             return None
