@@ -42,6 +42,8 @@ def folder(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "slurm", tmp_path / "slurm")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("vempar.results.summary._FEWEST_DIGITS", 8)  # as the release printed
+    # Its examples have stretched cells, whose stabilization has since changed, and with it their results.
+    monkeypatch.setattr("vempar.forms.stretching.ASPECT", 1e50)
     return tmp_path
 
 
