@@ -20,7 +20,7 @@ from vempar.mesh.curved.measures import batches
 from vempar.mesh.distribute import gather_mesh
 from vempar.mesh.mesh import Mesh
 from vempar.partition import Communicator
-from vempar.results.sampling import gather_samples, sampled_grid, true_gradients
+from vempar.results.sampling import gather_samples, sampled_grid
 from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError
 from vempar.space.function import VirtualFunction
@@ -122,14 +122,13 @@ def _region_numbers(mesh: Mesh) -> NDArray[np.int32]:
 
 
 def _at_centroids(name: str, u: VirtualFunction) -> Arrays:
-    count, maps = len(u.space.mesh.cells), u.space.mesh.maps
+    count = len(u.space.mesh.cells)
     values, gradients = np.empty(count), np.empty((count, 3))
     for start in range(0, count, _CELLS_PER_BATCH):
         cells = np.arange(start, min(start + _CELLS_PER_BATCH, count))
         centroids = u.projections.l2.centroid[cells].T[:, :, None]
         values[cells] = u.projections.l2.values(cells, centroids)[:, 0]
-        slopes = u.projections.energy.gradients(cells, centroids)
-        gradients[cells] = (true_gradients(maps, cells, centroids, slopes) if maps else slopes)[:, :, 0].T
+        gradients[cells] = u.gradients(cells, centroids)[:, :, 0].T
     return _named(name, values, gradients)
 
 

@@ -7,11 +7,11 @@ from itertools import permutations
 import numpy as np
 
 from vempar.formats.grid import Arrays, Grid
-from vempar.mesh.maps import CellMaps, adjugates
+from vempar.mesh.metric import metric_at
 from vempar.mesh.tetrahedra import fill_cells
 from vempar.partition import Communicator
 from vempar.partition.keys import scramble
-from vempar.runtime.arrays import Floats, Ints, Ragged
+from vempar.runtime.arrays import Ints, Ragged
 from vempar.space.function import VirtualFunction
 
 _POINTS_PER_BATCH = 2**15  # whose monomials then stay in the cache
@@ -40,7 +40,9 @@ def sampled_grid(u: VirtualFunction, samples: int, cell_data: Arrays) -> Grid:
         values[batch] = u.projections.l2.values(cells[batch], points[:, batch])
         gradients[:, batch] = u.projections.energy.gradients(cells[batch], points[:, batch])
         if (maps := u.space.mesh.maps) is not None:
-            gradients[:, batch] = true_gradients(maps, cells[batch], points[:, batch], gradients[:, batch])
+            gradients[:, batch] = metric_at(maps, cells[batch], points[:, batch]).gradients(
+                gradients[:, batch]
+            )
             points[:, batch] = maps.positions(cells[batch], points[:, batch])
     fields = fields.reshape(7, -1)[:, first].T
     owners = np.repeat(cells, len(pattern))
@@ -50,12 +52,6 @@ def sampled_grid(u: VirtualFunction, samples: int, cell_data: Arrays) -> Grid:
         point_data={"solution": fields[:, 3], "gradient": fields[:, 4:]},
         cell_data={name: array[owners] for name, array in cell_data.items()},
     )
-
-
-def true_gradients(maps: CellMaps, cells: Ints, points: Floats, gradients: Floats) -> Floats:
-    """J⁻ᵀ times gradients (3, B, Q) in flat cells (B,), at flat points (3, B, Q). NaN where det J is 0."""
-    adjugate, determinant = adjugates(maps.jacobians(cells, points))
-    return np.einsum("jibq,jbq->ibq", adjugate, gradients) / np.where(determinant == 0, np.nan, determinant)
 
 
 def gather_samples(grid: Grid, comm: Communicator) -> Grid:

@@ -66,13 +66,13 @@ def draw_chart(
 
         with new_figure(path, 6, 3.8) as figure:
             axes = figure.add_subplot()
-            _plot(
+            plot_series(
                 axes, _shown(x, log_x), {name: _shown(each, log_y) for name, each in columns.items()}, ylabel
             )
             for place in rules:
                 axes.axvline(place, color="0.55", linewidth=0.7, linestyle=(0, (4, 3)), zorder=1)
             axes.set(xlabel=literal(xlabel), ylabel=literal(ylabel), title=literal(title))
-            _scale(axes, log_x, log_y)
+            finish_axes(axes, log_x, log_y)
         return figure if path is None else None
 
 
@@ -98,7 +98,7 @@ def _shown(values: Floats, log: bool) -> Floats:
     return np.where(np.isfinite(values) & ((values > 0) | (not log)), values, np.nan)
 
 
-def _plot(axes: Axes, x: Floats, series: Mapping[str, Floats], ylabel: str) -> None:
+def plot_series(axes: Axes, x: Floats, series: Mapping[str, Floats], ylabel: str) -> None:
     from vempar.results.pictures.figure import COLOURS, literal
 
     marker = "o" if len(x) <= _MOST_MARKED else ""
@@ -115,7 +115,7 @@ def _plot(axes: Axes, x: Floats, series: Mapping[str, Floats], ylabel: str) -> N
     axes.update_datalim(np.column_stack([x, np.zeros_like(x)]), updatey=False)
 
 
-def _scale(axes: Axes, log_x: bool, log_y: bool) -> None:
+def finish_axes(axes: Axes, log_x: bool, log_y: bool) -> None:
     from vempar.results.pictures.colours import margin_of_constant
 
     low, high = axes.dataLim.intervaly

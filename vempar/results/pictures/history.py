@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vempar.partition import Communicator
-from vempar.results.pictures.chart import _plot, _scale, check_chart, draw_chart, is_table, write_table
+from vempar.results.pictures.chart import (
+    check_chart,
+    draw_chart,
+    finish_axes,
+    is_table,
+    plot_series,
+    write_table,
+)
 from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError
 
@@ -57,8 +64,8 @@ def _in_time(report: dict[str, Any], path: str | Path | None) -> Figure | None:
         for axes, (label, series) in zip(
             figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0], panels.items(), strict=True
         ):
-            _plot(axes, times, series, label)
+            plot_series(axes, times, series, label)
             axes.set_ylabel(label)
-            _scale(axes, False, False)
+            finish_axes(axes, False, False)
         axes.set_xlabel("t")
     return figure if path is None else None
