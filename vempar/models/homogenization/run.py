@@ -17,7 +17,7 @@ from vempar.models.job import Job
 from vempar.models.method import Method
 from vempar.models.report import describe_space
 from vempar.partition import Communicator
-from vempar.parts.space import Space, communicator_for
+from vempar.parts.space import communicator_for
 from vempar.problem import Problem
 from vempar.problem.definition import Data
 from vempar.problem.degrees import uniform_degree
@@ -95,12 +95,17 @@ def run_job(job: Job, conditions: str, comm: Communicator, direction: str = "x")
     with comm.agree():
         conditions = choices.choose("conditions", conditions, CONDITIONS)
         problem = checked_problem(arguments.pop("problem", None), conditions)
-        for name in [*(arguments.keys() - _METHOD), *["probes"] * bool(job.probes)]:
+        for name in [
+            *(arguments.keys() - _METHOD),
+            *["probes"] * bool(job.probes),
+            *["a .pvd"] * job.is_series,
+        ]:
             raise meaningless(name)
         Rules.checked(
             arguments.get("quadrature_degree"), (degree is not None and uniform_degree(degree)) or 1
         )
-    method, in_pieces = Method.checked(comm, **arguments), _check_paths(job, comm)
+    method = Method.checked(comm, **arguments)
+    job.check_files(comm)
     if tolerance is not None:
         check_limits(tolerance, max_dofs, method.basis)
     elif max_dofs is not None:
@@ -112,7 +117,7 @@ def run_job(job: Job, conditions: str, comm: Communicator, direction: str = "x")
         default = 1 if large else choices.DEFAULT_DEGREE
         space = method.space(sample.domain.mesh, default if degree is None else degree, sample.problem)
         sample = replace(sample, domain=replace(sample.domain, mesh=space.unopened))  # frees the one as read
-        _check_contents(job, space, in_pieces)
+        job.check_files(comm, space)
         if tolerance is None:
             fields, warnings = Fields.of(sample, space, method), list[str]()
             accuracy: dict[str, Any] = {
@@ -129,29 +134,6 @@ def run_job(job: Job, conditions: str, comm: Communicator, direction: str = "x")
         report["files"] = _write(job, result, direction)
     report |= resources(clock.seconds(), comm)
     return result
-
-
-def _check_paths(job: Job, comm: Communicator) -> bool:
-    """Refuse, before the mesh is read, files that could not be written. True if each rank is to write."""
-    if job.picture:
-        job.picture.check(comm)
-    if job.output is None:
-        return False
-    from vempar.results.output import check_output
-
-    return check_output(job.output, comm, job.samples)
-
-
-def _check_contents(job: Job, space: Space, in_pieces: bool) -> None:
-    """Likewise before the solve, what the mesh rules out."""
-    if job.output and job.samples:
-        from vempar.results.output import check_samples
-
-        check_samples(space.mesh, job.samples, in_pieces)
-    if job.picture:
-        from vempar.results.pictures import check_picture
-
-        check_picture(job.picture, space)
 
 
 def _write(job: Job, result: Homogenization, direction: str) -> list[str]:
