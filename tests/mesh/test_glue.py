@@ -186,7 +186,7 @@ def test_curved_cells_must_nearly_agree():
 
 
 @pytest.mark.parametrize(
-    ("name", "x", "least", "most"), [("two_blocks_apart.msh", 2, 0.5, 0.5), ("fault.vtu", 200, 2.7, 2.999)]
+    ("name", "x", "least", "most"), [("two_blocks_apart.msh", 2, 0.5, 0.5), ("fault.vtu", 200, 2.97, 2.9999)]
 )
 def test_flux_crosses_the_joint(name, x, least, most):
     mesh = glue(vempar.load_mesh(DATA / "cases" / name))

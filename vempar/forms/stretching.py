@@ -14,13 +14,14 @@ from vempar.element.facets import facets
 from vempar.runtime.arrays import Bools, Floats
 
 ASPECT = 6.7  # from which weights on dofs cost accuracy. Random Voronoi cells stay below it.
+_HOLLOW = 0.05  # of `fullness`: a sheet so twisted that weights on dofs would magnify its rounding
 _FEW_FACETS = 6  # as a box has
 _ALIGNED = 0.47  # of `edge_spread`. A Voronoi plate with one edge straight across stays below it.
 _LEAST_CONVEX = 20**1.5 / 3  # a tetrahedron's whitened volume, the least of any convex cell's
 
 
 def needs_direction(elements: CellElements, K: Floats) -> Bools:
-    """(B or 1,) the stretched boxes and the like, however their faces are split, and all thin prisms.
+    """(B or 1,) the stretched boxes and the like, however their faces are split, thin prisms and sheets.
 
     In a stretched Voronoi cell no edge follows the strong direction, so that there is little to unlock. It
     keeps the weights on dofs, and with them its low rank.
@@ -36,7 +37,9 @@ def needs_direction(elements: CellElements, K: Floats) -> Bools:
     stretched, plate = strong > limit * weak, strong > limit * middle
     if not stretched.any():
         return stretched
-    needed = stretched & (facets(frames).any(axis=2).sum(axis=1) <= _FEW_FACETS)
+    needed = stretched & (
+        (facets(frames).any(axis=2).sum(axis=1) <= _FEW_FACETS) | (fullness(frames) < _HOLLOW)
+    )
     if (plate & ~needed).any():
         spread = edge_spread(elements.polyhedra.edges().vectors, frames.whitening, K)
         needed |= plate & (spread[:, 0] > _ALIGNED * fullness(frames))
