@@ -102,19 +102,18 @@ class PetscOptions:
         if "log_view" in self.given:
             load_petsc().Log.begin()
 
-    def finish(self, comm: Communicator) -> list[str]:
-        """After a solve, print what was asked for, and return a warning for each unread option.
+    def warnings(self, comm: Communicator) -> list[str]:
+        """After a solve, one for each option that nothing has read. Collective."""
+        return [
+            f"nothing read the PETSc option -{name}: it is misspelt, or not for this solver"
+            for name in self._unread(comm)
+        ]
 
-        Collective.
-        """
+    def print_reports(self, comm: Communicator) -> None:
+        """After the last solve of a run, those that were asked for. Collective."""
         if not self.all:
-            return []
-        PETSc = load_petsc()
-        unread = {name for name in self.all if name not in (*self.used, *_TYPES, *_REPORTS)}
-        unread -= {
-            name for name in unread - set(self.given) if name.startswith(_AT_THE_END) or _was_read(name)
-        }
-        left = sorted(set.intersection(*comm.allgather(unread)))  # some are read on one rank alone
+            return
+        PETSc, left = load_petsc(), self._unread(comm)
         ranks = comm.mpi or PETSc.COMM_SELF
         if "log_view" in self.given:
             viewer = PETSc.Viewer().createASCII(
@@ -127,9 +126,15 @@ class PetscOptions:
             PETSc.Sys.Print(
                 f"Unused options: {listed}" if left else "There are no unused options.", comm=ranks
             )
-        return [
-            f"nothing read the PETSc option -{name}: it is misspelt, or not for this solver" for name in left
-        ]
+
+    def _unread(self, comm: Communicator) -> list[str]:
+        if not self.all:
+            return []
+        unread = {name for name in self.all if name not in (*self.used, *_TYPES, *_REPORTS)}
+        unread -= {
+            name for name in unread - set(self.given) if name.startswith(_AT_THE_END) or _was_read(name)
+        }
+        return sorted(set.intersection(*comm.allgather(unread)))  # some are read on one rank alone
 
 
 def _parse(words: Sequence[str] | str, origin: str, depth: int = 0) -> dict[str, str]:

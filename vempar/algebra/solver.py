@@ -62,6 +62,8 @@ class ConstrainedSolver:
         equations: those of the sparse system.
     """
 
+    judged_by = Judge
+
     def __init__(self, operator: Operator, constraints: Constraints, settings: SolverSettings) -> None:
         self.operator, self.space, self.settings = operator, operator.space, settings
         self._given = constraints
@@ -72,7 +74,7 @@ class ConstrainedSolver:
             self.floating = FloatingBodies(self.space, found) if found.floating_count else None
             self._islands = IslandLevels(operator, found.islands) if found.islands.shape[1] else None
             self.constraints = constraints.pinned(found.body_pins)
-            self._judge = Judge(operator, self.constraints.free)
+            self._judge = self.judged_by(operator, self.constraints.free)
             self.equations = self.constraints.pinned(found.island_pins).equations()
             self.linear = LinearSolver(self._condensation, self.equations, settings)
 
@@ -107,7 +109,7 @@ class ConstrainedSolver:
                     u + self.floating.shift_to_zero_mean(u.high),
                     warnings + self.floating.warnings(),
                 )
-            return replace(found, u=u, warnings=warnings + self.settings.options.finish(self.space.comm))
+            return replace(found, u=u, warnings=warnings + self.settings.options.warnings(self.space.comm))
 
     def close(self) -> None:
         """Free the matrix and its factors."""

@@ -83,7 +83,7 @@ def _gaps(
     lobatto = 1 / (degree * (degree + 1))  # the weight of an end point
     axes = whitening[:, None] @ gradients.axes
     shares = factor[:, None] * lobatto * np.linalg.norm(np.cross(axes[..., 0], axes[..., 1]), axis=2)
-    lengths = transposed(np.linalg.qr(to_metric[:, None] @ gradients.axes, mode="r"))
+    lengths = transposed(np.asarray(np.linalg.qr(to_metric[:, None] @ gradients.axes, mode="r")))
     weights = (
         invert_lower(lengths.reshape(-1, 2, 2)).reshape(lengths.shape) * np.sqrt(shares)[..., None, None]
     )

@@ -189,6 +189,7 @@ class Model:
             found = (solution := find()).report
         if problem.time is None:
             found["warnings"] += range_warnings(problem, found["minimum"], found["maximum"])
+        self._method.settings.options.print_reports(comm)
         found |= resources(clock.seconds(), comm)
         warn([line for line in found["warnings"] if line not in self.space.mesh.warnings], comm.rank)
         return solution

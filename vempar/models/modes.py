@@ -117,6 +117,7 @@ def run_modes(job: Job, count: int, comm: Communicator, shown: int = 1) -> Spect
         spectrum = Spectrum(found, bound.diffusion, report.describe_space(space, domain, method) | numbers)
         spectrum.finish(job, shown)
     space.forget_elements()
+    method.settings.options.print_reports(comm)
     spectrum.report |= resources(clock.seconds(), comm)
     warn(warnings, comm.rank)
     return spectrum

@@ -26,11 +26,12 @@ from vempar.space.space import VirtualSpace
 CellLoads = tuple[Ints, Ints, Floats]
 
 
-def stiffness(space: VirtualSpace, problem: BoundProblem, weigh: Stabilization) -> Operator:
-    """∫ K ∇u · ∇v + c u v."""
-    return Operator.of_cells(
-        space, partial(cells.stiffness, K=problem.diffusion, c=problem.reaction, weigh=weigh)
-    )
+def stiffness(
+    space: VirtualSpace, problem: BoundProblem, weigh: Stabilization, earlier: Operator | None = None
+) -> Operator:
+    """∫ K ∇u · ∇v + c u v. Inherited cells keep their matrices from the ``earlier`` one."""
+    form = partial(cells.stiffness, K=problem.diffusion, c=problem.reaction, weigh=weigh)
+    return Operator.of_cells(space, form, earlier)
 
 
 def mass(space: VirtualSpace, capacity: Coefficient) -> Operator:

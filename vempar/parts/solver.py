@@ -81,6 +81,7 @@ class Solver:
                     f"{net[body]:.6g}"
                 )
         found = self._solver.solve(load, space.dofs.from_owner(values))
+        self._solver.settings.options.print_reports(space.comm)
         warn(found.warnings, space.comm.rank)
         return found.u.high
 

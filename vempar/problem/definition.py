@@ -151,6 +151,7 @@ class Problem:
         glue: join parts that touch, though their faces do not match.
         periodic: the axes, such as ``["x", "y"]``, along which the solution repeats; or translations; or True
             for the periods that the mesh's file declares, or else all three axes.
+        time: makes it a problem in time.
         capacity: m in m du/dt and in the eigenvalue problem, positive, in the forms that c takes.
     """
 

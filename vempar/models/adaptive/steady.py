@@ -104,7 +104,7 @@ class _Solves:
             with closed_on_failure(getattr(other, "close", lambda: None), step.space.comm):
                 return self._judged(other.solve(bound, start=next(iter(step.starts()), None)))
         model = SteadyModel(*arguments, self._stiffness)
-        self._stiffness = model.stiffness
+        self._stiffness = model.matrices.stiffness
         with closed_on_failure(model.solver.close, step.space.comm):
             return self._solved(model, bound, step)
 

@@ -132,6 +132,7 @@ def run_job(job: Job, conditions: str, comm: Communicator, direction: str = "x")
         warn(fields.warnings + warnings, comm.rank)
         result = Homogenization(fields, report)
         report["files"] = _write(job, result, direction)
+    method.settings.options.print_reports(comm)
     report |= resources(clock.seconds(), comm)
     return result
 

@@ -8,19 +8,8 @@ import numpy as np
 
 from vempar.algebra.acceptance import Judge, Verdict
 from vempar.algebra.extended import Extended
-from vempar.algebra.operator import Operator
-from vempar.algebra.settings import SolverSettings
 from vempar.algebra.solver import ConstrainedSolver
 from vempar.runtime.arrays import Floats
-from vempar.space.constraints import Constraints
-
-
-class PeriodicSolver(ConstrainedSolver):
-    """For a field that only its steps across the periodic sides drive. All is collective."""
-
-    def __init__(self, operator: Operator, constraints: Constraints, settings: SolverSettings) -> None:
-        super().__init__(operator, constraints, settings)
-        self._judge = _CirculationJudge(operator, self.constraints.free)
 
 
 class _CirculationJudge(Judge):
@@ -38,3 +27,9 @@ class _CirculationJudge(Judge):
         )
         share = lost * step / energy if energy > 0 and step > 0 else np.inf
         return replace(verdict, miss=min(verdict.miss, share), imbalance=min(verdict.imbalance, share))
+
+
+class PeriodicSolver(ConstrainedSolver):
+    """For a field that only its steps across the periodic sides drive. All is collective."""
+
+    judged_by = _CirculationJudge

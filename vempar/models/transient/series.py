@@ -18,7 +18,6 @@ import numpy as np
 
 from vempar.element.monomials import dimension
 from vempar.formats.write import check_path
-from vempar.models.transient.carry import polynomials_by_id
 from vempar.partition import Communicator
 from vempar.problem import Problem
 from vempar.results.output import write_solution
@@ -27,6 +26,7 @@ from vempar.runtime.files import atomic_write, write_json
 from vempar.space.function import VirtualFunction
 from vempar.space.polynomial import PiecewisePolynomial
 from vempar.space.space import VirtualSpace
+from vempar.space.transfer import polynomials_by_id
 
 FORMAT = 1
 _KEPT = 2  # states: the one before the end lets a finished run be repeated for its report
