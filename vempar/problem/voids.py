@@ -13,7 +13,7 @@ from vempar.mesh.pieces import select_cells
 from vempar.mesh.repair.edit import counted, noted
 from vempar.problem.boundary import named_conditions
 from vempar.problem.coefficients import Piecewise
-from vempar.problem.definition import Dirichlet, Floating, Problem, Robin
+from vempar.problem.definition import Dirichlet, Floating, Problem, Radiation, Robin
 from vempar.problem.selection import Selector
 from vempar.runtime.arrays import Bools, Floats, Ints
 from vempar.runtime.errors import InputError
@@ -74,7 +74,7 @@ def without_unheld_pores(mesh: Mesh, left_out: LeftOut, problem: Problem) -> tup
     (bodies, count), selector = adjacency.bodies(), Selector(mesh, adjacency.on_boundary)
     reached = np.zeros(count, bool)
     for name, condition in named_conditions(problem.boundary).items():
-        if isinstance(condition, Dirichlet | Robin | Floating):
+        if isinstance(condition, Dirichlet | Robin | Radiation | Floating):
             cells = adjacency.sides[selector.select(name, condition.where)].max(axis=1)
             reached[bodies[cells]] = True
     reached = mesh.comm.max(reached)
