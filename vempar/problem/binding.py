@@ -72,7 +72,7 @@ def bind(problem: Problem, mesh: Mesh, on_boundary: Bools) -> BoundProblem:
     elif exact:
         source = manufacture_source(exact, K, c)
         check_no_jumps(exact, K, mesh, on_boundary)
-    boundary = bind_boundary(problem.boundary, mesh, on_boundary, K, exact)
+    boundary = bind_boundary(problem.boundary, mesh, on_boundary, K, exact, problem.time is not None)
     return BoundProblem(diffusion, reaction, source, *boundary, exact)
 
 

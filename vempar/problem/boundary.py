@@ -14,7 +14,7 @@ from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import face_keys, face_sides
 from vempar.partition import Sharing
 from vempar.problem.conditions import BoundCondition, read_condition
-from vempar.problem.definition import Condition, Dirichlet, Neumann
+from vempar.problem.definition import Condition, Dirichlet, Neumann, Robin
 from vempar.problem.exact import Exact
 from vempar.problem.messages import quote
 from vempar.problem.selection import Selector
@@ -36,8 +36,12 @@ def bind_boundary(
     on_boundary: Bools,
     diffusion: Coefficient,
     exact: Exact | None,
+    in_time: bool = False,
 ) -> Boundary:
-    """On a mesh that has been opened along the problem's contacts. Collective."""
+    """On a mesh that has been opened along the problem's contacts. Collective.
+
+    For a problem ``in_time`` the same faces are held at all times, even while a Robin coefficient is 0.
+    """
     selector, taken_by = Selector(mesh, on_boundary), np.full(len(mesh.faces), -1)
     conditions: list[BoundCondition] = []
     boundaries, surfaces = dict(selector.outer), dict(selector.inner)
@@ -65,6 +69,7 @@ def bind_boundary(
     if exact and mesh.comm.any(len(rest) > 0):
         # The flux leaves an insulated face insulated, but something must fix the level of u.
         level_is_fixed = any(condition.kind in ("dirichlet", "robin") for condition in conditions)
+        level_is_fixed |= in_time and any(isinstance(condition, Robin) for condition in given.values())
         bound = read_condition(Neumann() if level_is_fixed else Dirichlet(), "boundary", diffusion, exact)
         conditions.append(replace(bound, faces=rest, maps=mesh.maps))
     return Boundary(conditions, boundaries, surfaces)
