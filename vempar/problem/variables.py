@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from vempar.problem.definition import Problem
+from vempar.problem.definition import Problem, Radiation
 from vempar.problem.expression.derivative import switches
 from vempar.problem.expression.graph import COORDINATES, VARIABLES, Node, constant, substitute, variables_in
 from vempar.problem.expression.program import Program
@@ -24,7 +24,7 @@ from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError
 
 # The fields of a problem and of its parts that hold no formulas.
-_NO_DATA = {"where", "between", "at", "along", "region", "scale", "glue", "periodic", "time", "field"}
+_NO_DATA = {"where", "between", "at", "along", "region", "scale", "glue", "periodic", "time"}
 _SAMPLES = 8192  # of the time, between which a switch is then found by bisection
 _BISECTIONS = 45
 _BEYOND = 1e-3  # of a table's range: a solution that ends on its last row may overshoot by this much
@@ -88,9 +88,13 @@ def range_warnings(problem: Problem, low: float, high: float) -> list[str]:
                     f"the table of {key} runs from u = {first:g} to {last:g}, and the solution from "
                     f"{low:.6g} to {high:.6g}: beyond its ends, its first and last values were used"
                 )
-    if low < -_BEYOND * abs(high) and any("emissivity" in key for key, _ in _leaves(problem)):
+    if low < -_BEYOND * abs(high) and any(map(_radiates, problem.boundary.values())):
         lines.append(f"radiation needs temperatures in kelvin, but the solution falls to {low:.6g}")
     return lines
+
+
+def _radiates(condition: object) -> bool:
+    return isinstance(getattr(condition, "radiation", None) or condition, Radiation)
 
 
 def _variables(leaf: Any) -> frozenset[str]:
@@ -117,7 +121,8 @@ def _parts(data: Any) -> dict[Any, Any] | None:
     if is_dataclass(data):
         return {each.name: getattr(data, each.name) for each in fields(data) if each.name not in _NO_DATA}
     if isinstance(data, Mapping):
-        return {} if list(data) == ["field"] else dict(data)
+        names_an_array = list(data) == ["field"] and isinstance(data["field"], str | np.ndarray)
+        return {} if names_an_array else dict(data)
     return dict(enumerate(data)) if isinstance(data, list | tuple) else None
 
 
