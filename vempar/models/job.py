@@ -8,13 +8,12 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from vempar.mesh.mesh import Mesh
 from vempar.models.model import NO_TOLERANCE_IN_TIME, ONLY_IN_TIME, Model
 from vempar.models.report import describe_probes
 from vempar.models.solution import Solution
 from vempar.partition import Communicator
+from vempar.problem.timing import Timing
 from vempar.runtime.errors import InputError
 from vempar.runtime.progress import announce
 from vempar.runtime.stopwatch import Stopwatch, resources
@@ -94,7 +93,8 @@ class Job:
         return self.finish(solution)
 
     def _refuse_idle_options(self) -> None:
-        time = getattr(self.arguments.get("problem"), "time", None)
+        problem: Any = self.arguments.get("problem")
+        time = getattr(problem, "time", None)
         if self.tolerance is not None and time is not None:
             raise InputError(NO_TOLERANCE_IN_TIME)
         if self.max_dofs is not None and self.tolerance is None:
@@ -103,8 +103,10 @@ class Job:
             raise InputError(ONLY_IN_TIME)
         if self.history and time is None and self.tolerance is None:
             raise InputError("--history needs a problem with [time], or a tolerance")
-        if self.output and not self.is_series and np.size(getattr(time, "save", ())) > 1:
-            raise InputError(f"time.save lists several times, which {self.output} cannot hold: write a .pvd")
+        if self.output and not self.is_series and time and len(Timing.of(problem).saves) > 1:
+            raise InputError(
+                f"time.save lists times before the end, which {self.output} cannot hold: write a .pvd"
+            )
 
     def model(self, comm: Communicator) -> Model:
         """The job's model. Collective."""
