@@ -51,7 +51,7 @@ class Iteration:
         Raises:
             Diverged: with the last residuals.
         """
-        step, residuals = self.correction(u, False), []
+        step, residuals, cause = self.correction(u, False), [], ""
         history: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY + 1)
         while True:
             length = largest(self.space, step)
@@ -59,22 +59,25 @@ class Iteration:
             if residuals[-1] <= self.tolerance:
                 return u, step, residuals
             if len(residuals) == self.most:
-                raise _diverged(residuals, f"in {self.most} iterations")
+                raise _diverged(residuals, f"in {self.most} iterations", cause)
             history.append((u, step))
-            u, step = self._damped(history, length, residuals)
+            u, step, cause = self._damped(history, length, residuals)
             if largest(self.space, step) > self.slow * length:
                 step = self.correction(u, True)
 
     def _damped(
         self, history: deque[tuple[Floats, Floats]], length: float, residuals: list[float]
-    ) -> tuple[Floats, Floats]:
-        """The next dofs and their correction: Anderson's if that will do, else a part of the plain step."""
+    ) -> tuple[Floats, Floats, str]:
+        """The next dofs, their correction, and words for any failure on the way.
+
+        The step is Anderson's if that will do, and else a part of the plain one.
+        """
         (u, step), trial, share, cause = history[-1], self._anderson(history), 1.0, ""
         for tried in range(1, _MOST_TRIALS + 1):
             try:
                 growth = largest(self.space, following := self.correction(trial, False)) / length
                 if growth <= _TOO_FAR:
-                    return trial, following
+                    return trial, following, cause
             except (InputError, SolverError) as error:  # a coefficient has left its range, or overflowed
                 growth, cause = 16.0**tried, f" On the way, {error}"
             if len(history) <= 1:  # shorten the step as for a fourth power, which is that of radiation
@@ -99,7 +102,7 @@ class Iteration:
         return u + step - sum(weight * (u + step - old - its) for weight, (old, its) in pairs)
 
 
-def _diverged(residuals: list[float], when: str, cause: str = "") -> Diverged:
+def _diverged(residuals: list[float], when: str, cause: str) -> Diverged:
     last = ", ".join(f"{each:.1e}" for each in residuals[-_SHOWN:])
     return Diverged(
         f"the nonlinear iteration did not converge {when}: its last relative residuals were {last}. "

@@ -32,6 +32,17 @@ def constrained_solver(A: Operator, constraints: Constraints, settings: SolverSe
     return (TiedSolver if constraints.tie_count else ConstrainedSolver)(A, constraints, settings)
 
 
+def levelled(constraints: Constraints, u: Floats) -> Floats:
+    """Dofs u (size,) with their mean on each floating surface, which corrections only shift. Collective."""
+    if not constraints.tie_count:
+        return u
+    space, ties = constraints.space, constraints.ties
+    vertices = np.flatnonzero(((ties >= 0) & space.dofs.owned)[: len(space.mesh.points)])
+    sums = [np.bincount(ties[vertices], each, constraints.tie_count) for each in (u[vertices], None)]
+    totals, counts = space.comm.sum(np.array(sums, float))
+    return np.where(ties < 0, u, (totals / np.maximum(counts, 1))[ties] * space.one)
+
+
 class TiedSolver(ConstrainedSolver):
     """A `ConstrainedSolver` for constraints with ties. What the load puts on a tie is its inflow."""
 

@@ -11,7 +11,7 @@ from vempar.algebra.fixed_point import Iteration, largest
 from vempar.algebra.operator import Operator
 from vempar.algebra.settings import SolverSettings
 from vempar.algebra.solver import ConstrainedSolver, Equilibrium
-from vempar.algebra.ties import constrained_solver
+from vempar.algebra.ties import constrained_solver, levelled
 from vempar.forms.stabilizations import Stabilization
 from vempar.models import terms
 from vempar.models.assessment import State
@@ -47,7 +47,8 @@ class NonlinearModel:
 
     def solve(self, problem: BoundProblem, start: Floats | None = None) -> State:
         """From these dofs (size,), or else from a constant at the level of the boundary data."""
-        space, u = self.space, _level(self.space, problem) * self.space.one if start is None else start
+        space = self.space
+        u = _level(space, problem) * space.one if start is None else levelled(self._constraints, start)
         self.close()
         system, steps = system_near(space, problem, self._weigh, u), list[Equilibrium]()
 

@@ -14,22 +14,21 @@ from vempar.algebra.loads import assemble_load
 from vempar.forms import cells
 from vempar.models.assessment import State
 from vempar.models.method import Method
-from vempar.models.nonlinear import extent, steady_model
+from vempar.models.nonlinear import extent, span
+from vempar.models.transient.initial import initial_state
 from vempar.models.transient.scheme import GAMMA
 from vempar.models.transient.series import Series
 from vempar.models.transient.stages import Instant, Stages
 from vempar.models.transient.stepper import Course, Stepper
 from vempar.parts.function import Function
 from vempar.parts.space import Space
-from vempar.problem import Problem, bind_to_space
-from vempar.problem.coefficients import bind_scalar
+from vempar.problem import Problem
 from vempar.problem.derived import Combination, Sampled
 from vempar.problem.timing import Timing
-from vempar.problem.variables import at_time, depends_on, range_warnings
+from vempar.problem.variables import depends_on, range_warnings
 from vempar.results.fluxes import surface_fluxes
 from vempar.results.probes import probe
 from vempar.results.surfaces import find_surfaces
-from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import not_finite
 from vempar.runtime.progress import announce, shown_alone
 from vempar.runtime.stopwatch import stage
@@ -38,6 +37,8 @@ from vempar.space.interpolation import interpolate
 from vempar.space.polynomial import PiecewisePolynomial
 
 _RECOVERIES = 8  # each takes at least half of what is amiss in every mode that outlives a step
+_BALANCED = 1e-5  # of the heat that u's range stands for, and that which came and went
+_LEAST_RANGE = 1e-3  # of u's size, since a solution may be constant, and its rounding is not
 
 
 def evolve(
@@ -63,7 +64,7 @@ def evolve(
             course.step, history.columns = timing.step or course.step, saved[1]["history"]
             now = _recovered(stages, saved[0], course)
         else:
-            u, warnings = _initial(space, problem, method)
+            u, warnings = initial_state(space, problem, method)
             course, history = Course.starting(timing, *extent(space, u)), History(stages, probes)
             history.add(now := stages.at(0.0, u, 0 * u), course)
         stepper, resumed = Stepper(stages, timing, now, course), course.t if saved else None
@@ -87,6 +88,7 @@ def evolve(
         taken = {"end": timing.end, "steps": course.steps, "rejected": course.rejected, "resumed_at": resumed}
         taken |= {"solves": stages.solves, "matrices": stages.matrices}
         warnings = [*warnings, *stepper.warnings(), *range_warnings(problem, course.low, course.high)]
+        warnings += _lost_heat(stepper.now, course, timing.tolerance)
         state = _final(stages, stepper.now, {"time": taken, "history": history.columns}, warnings)
     except BaseException as error:
         stages.close(error)
@@ -127,21 +129,16 @@ class History:
                 self.columns.setdefault(name, []).append(heat)
 
 
-def _initial(space: Space, problem: Problem, method: Method) -> tuple[Floats, list[str]]:
-    """The dofs (size,), and any warnings."""
-    assert problem.time is not None
-    initial = problem.time.initial
-    if not (isinstance(initial, str) and initial.strip() == "steady"):
-        if initial is not None:
-            given = bind_scalar(at_time(initial, 0.0), "time.initial", space.mesh)
-            return interpolate(space, given.at) if given else np.zeros(space.dofs.size), []
-        exact = bind_to_space(at_time(problem, 0.0), space).exact
-        assert exact is not None
-        return interpolate(space, lambda cells, points: exact.value(space.mesh.positions(cells, points))), []
-    bound = bind_to_space(at_time(problem, 0.0), space)
-    state = steady_model(bound)(space, bound, method.weigh, method.settings).solve(bound)
-    state.solver.close()
-    return state.u.dofs, state.warnings
+def _lost_heat(now: Instant, course: Course, tolerance: float) -> list[str]:
+    """A warning if the heat does not balance, as it does in exact arithmetic."""
+    space, (stored, supplied, out) = now.system.space, course.heat
+    capacity = now.M.action(Extended(space.one))[1]
+    size = capacity * span(course.low, course.high, _LEAST_RANGE) + abs(supplied) + abs(out)
+    line = (
+        f"the heat does not balance: {stored:.6g} was stored, but {supplied - out:.6g} came in. Rounding may "
+        "have taken over, as when the steps are many decades longer than u takes to settle"
+    )
+    return [line] * (abs(stored - supplied + out) > max(tolerance, _BALANCED) * size)
 
 
 def _recovered(stages: Stages, saved: PiecewisePolynomial, course: Course) -> Instant:

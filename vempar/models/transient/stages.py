@@ -12,7 +12,7 @@ from vempar.algebra.extended import Extended
 from vempar.algebra.fixed_point import Iteration, largest
 from vempar.algebra.operator import Operator
 from vempar.algebra.solver import ConstrainedSolver, Equilibrium
-from vempar.algebra.ties import constrained_solver
+from vempar.algebra.ties import constrained_solver, levelled
 from vempar.forms.coefficient import Coefficient
 from vempar.models import terms
 from vempar.models.method import Method
@@ -24,6 +24,7 @@ from vempar.problem.linearization import at_state, has_u, is_nonlinear
 from vempar.problem.variables import at_time, depends_on
 from vempar.runtime.arrays import Floats
 from vempar.space.cell_batch import Quadrature
+from vempar.space.dofs import add_at
 from vempar.space.function import VirtualFunction
 from vempar.space.space import VirtualSpace
 
@@ -32,6 +33,7 @@ _LINEAR_TOLERANCE, _NONLINEAR_TOLERANCE = 1e-9, 1e-9
 _LEAST_RANGE = 1e-3  # of u's size, whose rounding the iteration cannot get below
 _MOST_ITERATIONS = 25  # of a stage: a shorter step is then the better way
 _SLOW = 0.2  # if a correction is more than this share of the last, a new matrix is worth its price
+_STALE = 2  # likewise if time has changed an entry of the diagonal by this factor
 _LEVELS = 32  # at which m(u) is sampled between the two ends of a step
 
 
@@ -89,10 +91,14 @@ class Stages:
             depends_on(problem, "t"),
             depends_on(problem.capacity, "t"),
         )
-        self._cells_change = depends_on([problem.diffusion, problem.reaction], "t")
+        # The tangent of a source is a part of the matrix.
+        tangent = [problem.source] * depends_on(problem.source, "u")
+        self._cells_change = depends_on([problem.diffusion, problem.reaction, *tangent], "t")
         self._matrix_changes = self._cells_change or depends_on(transfers, "t")
         bound, capacity = bind_in_time(problem, 0.0, space), bind_capacity(at_time(problem, 0.0), space.mesh)
-        self._bound, self._nonlinear = (0.0, bound, capacity), is_nonlinear(bound)
+        self._bound = 0.0, bound, capacity
+        # The problem at the start does not show the u of data such as "t * u".
+        self._nonlinear = is_nonlinear(bound) or depends_on(replace(problem, capacity=1), "u")
         self.iterates = self._nonlinear or self._matrix_changes or self._capacity_changes or has_u(capacity)
         self._constraints = constraints = terms.constraints(space, bound)
         self.held = constraints.fixed & (constraints.ties < 0 if constraints.tie_count else True)
@@ -100,6 +106,7 @@ class Stages:
         self.solver: ConstrainedSolver | None = None
         self.found: Equilibrium | None = None
         self._weight, self.solves, self.matrices = 0.0, 0, 0
+        self._checked = 0.0, np.zeros(0)  # the last time that it was found fit for, and its diagonal
 
     def bound(self, t: float) -> tuple[BoundProblem, Coefficient]:
         """The problem and its capacity at this time."""
@@ -145,7 +152,7 @@ class Stages:
         def measure(u: Floats) -> float:
             return max(size, largest(self.space, u - base), _LEAST_RANGE * largest(self.space, u))
 
-        u = base + weight * guess
+        u = levelled(self._constraints, base + weight * guess)
         if self.iterates:
             iteration = Iteration(
                 self.space, correction, measure, _NONLINEAR_TOLERANCE, _MOST_ITERATIONS, _SLOW
@@ -195,11 +202,28 @@ class Stages:
         if solver:
             solver.close_after(error)
 
+    def _is_stale(self, instant: Instant) -> bool:
+        """Whether time has led the matrix far from the solver's, whose corrections then say nothing."""
+        t, old = self._checked
+        if instant.t == t or not (self._matrix_changes or self._capacity_changes):
+            return False
+        self._checked, new = (instant.t, old), self._diagonal(instant, self._weight)
+        return self.space.comm.any(bool(((new > _STALE * old) | (old > _STALE * new)).any()))
+
+    def _diagonal(self, instant: Instant, weight: float) -> Floats:
+        """(size,) this rank's share of that of A + M / weight."""
+        matrices, diagonal = instant.system.matrices, np.zeros(self.space.dofs.size)
+        for operator, factor in (matrices.stiffness, 1), (matrices.exchange, 1), (instant.M, 1 / weight):
+            for block in operator.blocks:
+                add_at(diagonal, block.dofs, factor * np.abs(block.matrices.diagonal))
+        return diagonal
+
     def _solve(self, instant: Instant, weight: float, load: Floats, values: Floats) -> Floats:
-        if self.solver is None or weight != self._weight:
+        if self.solver is None or weight != self._weight or self._is_stale(instant):
             self.close()
             matrix = instant.system.matrices.A + instant.M / weight
             self.solver = constrained_solver(matrix, self._constraints, self._method.settings)
+            self._checked = instant.t, self._diagonal(instant, weight)
             self._weight, self.matrices = weight, self.matrices + 1
         found = self.solver.solve(load, values, _LINEAR_TOLERANCE)
         self.found = replace(

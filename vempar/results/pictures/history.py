@@ -44,7 +44,7 @@ def draw_history(report: dict[str, Any], path: str | Path | None, comm: Communic
 def _in_time(report: dict[str, Any], path: str | Path | None) -> Figure | None:
     history = report["history"]
     times, columns = np.array(history["times"]), np.array(history["probes"], float).T
-    names = ("({:g}, {:g}, {:g})".format(*point) for point in history["probe_points"])
+    names = ("({:.12g}, {:.12g}, {:.12g})".format(*point) for point in history["probe_points"])
     probes: dict[str, Floats] = dict(zip(names, columns, strict=True))
     fluxes = {name: np.array(each) for name, each in history["fluxes"].items()}
     if is_table(path):

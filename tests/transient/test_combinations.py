@@ -1,0 +1,98 @@
+"""Time and nonlinear data together with the other features."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import vempar
+from vempar import Contact, Dirichlet, Floating, Inflow, Problem, Radiation, Robin, Source, Time
+from vempar.mesh.geometry import cell_centroids
+from vempar.partition import SerialCommunicator
+
+
+def halves(source):
+    """With the regions a and b, on either side of x = 1/2."""
+    mesh = vempar.load_mesh(source, comm=SerialCommunicator())
+    left = cell_centroids(mesh)[:, 0] < 0.5
+    return replace(mesh, regions={"a": np.flatnonzero(left), "b": np.flatnonzero(~left)})
+
+
+def test_a_robin_coefficient_that_starts_at_zero_holds_no_other_face(comm):
+    problem = Problem(exact="1 + x*t", boundary={"xmax": Robin("t")}, time=Time(1, step=1))
+    assert vempar.solve("cube:1", problem, comm=comm).errors["h1"] < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("source", "exponent"), [("t * u", 0.125), ("where(t < 0.25, -u, 0)", -0.25)], ids=["comes", "goes"]
+)
+def test_u_comes_into_a_source_or_goes_out_of_it(source, exponent):
+    solution = vempar.solve("cube:1", Problem(source=source, time=Time(0.5, 1, step=0.25)), degree=1)
+    assert solution.mean == pytest.approx(np.exp(exponent), rel=5e-4)
+
+
+def test_a_body_keeps_its_heat_once_its_cooling_is_switched_off(comm):
+    boundary = {"xmax": Robin("where(t < 1, 1e11, 0)", 0)}
+    problem = Problem(source="where(t < 1, 0, 1)", boundary=boundary, time=Time(2, 0, step=1))
+    assert vempar.solve("cube:1", problem, degree=1, comm=comm).mean == pytest.approx(1, rel=1e-8)
+
+
+def test_a_floating_surface_has_one_value_though_the_initial_state_has_not(comm):
+    problem = Problem(boundary={"xmax": Floating("2*t")}, time=Time(1, "y", step=1))
+    solution = vempar.solve("cube:1", problem, comm=comm)
+    held = solution.point_values[solution.mesh.points[:, 0] == 1]
+    assert held == pytest.approx(np.full(len(held), solution.report["boundaries"]["xmax"]["mean"]))
+    assert solution.mean == pytest.approx(1.5)
+
+
+def test_a_floating_surface_has_one_value_after_a_nonlinear_solve_to_a_tolerance():
+    problem = Problem("1 + u/9", source="5*y", boundary={"xmin": Dirichlet(0), "xmax": Floating(1)})
+    solution = vempar.solve("cube:2", problem, tolerance=0.02)
+    assert len(solution.report["steps"]) > 1
+    assert np.ptp(solution.point_values[solution.mesh.points[:, 0] == 1]) < 1e-12
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_an_initial_state_by_region_has_the_heat_of_its_regions(comm, degree):
+    problem = Problem(capacity={"a": 3, "b": 1}, time=Time(1, {"a": 1, "b": 0}, step=1))
+    regions = vempar.solve(halves("cube:2"), problem, degree=degree, comm=comm).report["regions"]
+    assert 3 * regions["a"]["mean"] + regions["b"]["mean"] == pytest.approx(3)
+
+
+def test_totals_that_depend_on_t_with_a_contact_a_period_and_a_void(comm):
+    problem = Problem(
+        {"field": np.arange(8).clip(0, 1)},
+        boundary={"joint": Contact("t", between=["a", "b"]), "xmax": Inflow("4*t")},
+        sources=[Source("t", region="a"), Source("2*t", at=[0.9, 0.8, 0.7])],
+        periodic=["y"],
+        time=Time(1, 0, step=1),
+    )
+    report = vempar.solve(halves("cube:2"), problem, degree=1, comm=comm).report
+    assert report["integral"] == pytest.approx(3.5)
+    assert report["warnings"] == []
+
+
+def test_heat_that_rounding_makes_is_warned_of():
+    with pytest.warns(vempar.VemparWarning, match="the heat does not balance"):
+        vempar.solve("cube:2", Problem(source=1e-15, time=Time(1e15, "x", step=1e15)))
+
+
+def test_names_are_not_taken_for_keys():
+    time = Time(1, 0, step=1)
+    for name in "field", "emissivity":
+        problem = Problem(boundary={name: Inflow("-2*t", where="x == 0")}, time=time)
+        solution = vempar.solve("cube:1", problem, degree=1)
+        assert (solution.mean, solution.report["warnings"]) == (pytest.approx(-1), [])
+
+
+def test_a_body_that_only_radiation_holds_is_no_pore():
+    boundary = {"xmin": Dirichlet(300), "xmax": Radiation(1, 400)}
+    slabs = vempar.solve("cube:3", Problem("where(abs(x - 0.5) < 1/6, 0, 1)", boundary=boundary), degree=1)
+    assert slabs.mean == pytest.approx(350)
+
+
+def test_a_saved_time_that_the_output_cannot_hold_is_refused(tmp_path):
+    path = tmp_path / "part.toml"
+    path.write_text('mesh = "cube:1"\noutput = "a.vtu"\n[time]\nend = 2\ninitial = 0\nsave = [1]')
+    with pytest.raises(vempar.InputError, match="cannot hold"):
+        vempar.solve(path)
