@@ -85,14 +85,27 @@ def test_names_are_not_taken_for_keys():
         assert (solution.mean, solution.report["warnings"]) == (pytest.approx(-1), [])
 
 
-def test_a_body_that_only_radiation_holds_is_no_pore():
-    boundary = {"xmin": Dirichlet(300), "xmax": Radiation(1, 400)}
-    slabs = vempar.solve("cube:3", Problem("where(abs(x - 0.5) < 1/6, 0, 1)", boundary=boundary), degree=1)
-    assert slabs.mean == pytest.approx(350)
+@pytest.mark.parametrize(
+    ("source", "boundary"), [(0, {"xmax": Radiation(1, 400)}), ("where(x > 0.5, 400 - u, 0)", {})]
+)
+def test_a_body_that_only_radiation_or_a_sink_holds_is_no_pore(source, boundary):
+    slabs = Problem("where(abs(x - 0.5) < 1/6, 0, 1)", 0, source, boundary | {"xmin": Dirichlet(300)})
+    assert vempar.solve("cube:3", slabs, degree=1).mean == pytest.approx(350)
+
+
+def test_the_heat_through_a_stiff_robin_face_balances(comm):
+    problem = Problem(boundary={"xmax": Robin("1e10 * (1 + t)", 1)}, time=Time(0.5, 0, step=0.5))
+    report = vempar.solve("cube:1", problem, comm=comm).report
+    assert -report["history"]["heat_out"][-1] == pytest.approx(report["integral"], rel=1e-7)
+
+
+def test_radiation_inside_a_robin_condition_has_no_faces_of_its_own():
+    with pytest.raises(vempar.InputError, match="give `where` to that"):
+        vempar.solve("cube:1", Problem(boundary={"xmax": Robin(1, 3, radiation=Radiation(1, 3, "y < 1"))}))
 
 
 def test_a_saved_time_that_the_output_cannot_hold_is_refused(tmp_path):
     path = tmp_path / "part.toml"
-    path.write_text('mesh = "cube:1"\noutput = "a.vtu"\n[time]\nend = 2\ninitial = 0\nsave = [1]')
+    path.write_text('mesh = "cube:1"\noutput = "a.vtu"\n[time]\nend = 2\ninitial = "Steady"\nsave = [1]')
     with pytest.raises(vempar.InputError, match="cannot hold"):
         vempar.solve(path)

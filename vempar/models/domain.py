@@ -47,7 +47,7 @@ class Domain:
                 raise InputError(
                     "equation.diffusion cannot both depend on t and be 0 in some cells at the start"
                 )
-            if left_out.void_cells and steady and problem.time is None and is_zero(problem.reaction):
+            if left_out.void_cells and steady and not _holds_itself(problem):
                 mesh, left_out = without_unheld_pores(mesh, left_out, problem)
         return cls(mesh, left_out, str(source) if isinstance(source, str | PathLike) else None)
 
@@ -58,12 +58,15 @@ def refuse_other_domain(problem: Problem, changed: Problem, left_out: LeftOut) -
     others = [name for name in kept if kept[name] != asked[name]]
     if left_out.void_cells and changed.diffusion is not problem.diffusion:
         others.append("diffusion, once cells with K = 0 are left out,")
-    if left_out.isolated_pores and (
-        _held(changed) != _held(problem) or not is_zero(changed.reaction) or changed.time
-    ):
+    if left_out.isolated_pores and (_held(changed) != _held(problem) or _holds_itself(changed)):
         others.append("what holds u, once pores are dropped,")
     if others:
         raise InputError(f"Model.solve: a change of {others[0]} changes the mesh, so it needs a new Model")
+
+
+def _holds_itself(problem: Problem) -> bool:
+    """Whether a body may have a definite u with no condition on its faces."""
+    return problem.time is not None or not is_zero(problem.reaction) or depends_on(problem.source, "u")
 
 
 def _shape(problem: Problem) -> dict[str, Hashable]:

@@ -90,6 +90,8 @@ def read_condition(given: object, key: str, diffusion: Coefficient, exact: Exact
         data = _read_data(given.ambient, f"{key}.robin.ambient", exact)
         if given.radiation is not None:
             transfer, data = with_radiation(transfer, data, given.radiation, f"{key}.radiation")
+            if given.radiation.where not in (None, given.where):
+                raise InputError(f"{key}.radiation acts on the faces of its Robin: give `where` to that")
         elif transfer.constant == 0:
             kind, data = "neumann", data if data is exact else transfer
     elif isinstance(given, Radiation):

@@ -30,7 +30,7 @@ from vempar.problem.messages import quote, unknown
 from vempar.problem.selection import read_where
 from vempar.problem.sources import read_points, source_kind
 from vempar.problem.tables import is_table
-from vempar.problem.timing import Timing
+from vempar.problem.timing import Timing, is_steady
 from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError
 from vempar.runtime.toml import read_toml
@@ -221,7 +221,7 @@ def _time(table: Any) -> Time | None:
         return None
     if "end" not in _table(table, "time", _TIME_KEYS):
         raise InputError("time has no end")
-    if table.get("initial", "steady") != "steady":
+    if "initial" in table and not is_steady(table["initial"]):
         _check_syntax(table["initial"], "time.initial")
     return Time(**table)
 

@@ -66,6 +66,11 @@ class Timing:
         return cls(end, saves, stops[1:].tolist(), switches, step, tolerance)
 
 
+def is_steady(initial: object) -> bool:
+    """Whether an initial state is given as the steady one."""
+    return isinstance(initial, str) and initial.strip().lower() == "steady"
+
+
 def _positive(given: object, key: str) -> float:
     if (value := number(given, key)) <= 0:
         raise InputError(f"{key} must be positive, not {value:g}")

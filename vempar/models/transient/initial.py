@@ -15,6 +15,7 @@ from vempar.problem import Problem, bind_to_space
 from vempar.problem.binding import bind_capacity
 from vempar.problem.coefficients import bind_scalar
 from vempar.problem.linearization import at_state
+from vempar.problem.timing import is_steady
 from vempar.problem.variables import at_time
 from vempar.runtime.arrays import Floats
 from vempar.space.dofs import PADDING, add_at
@@ -25,7 +26,7 @@ def initial_state(space: Space, problem: Problem, method: Method) -> tuple[Float
     """The dofs (size,), and any warnings."""
     assert problem.time is not None
     initial, problem = problem.time.initial, at_time(problem, 0.0)
-    if isinstance(initial, str) and initial.strip() == "steady":
+    if is_steady(initial):
         bound = bind_to_space(problem, space)
         state = steady_model(bound)(space, bound, method.weigh, method.settings).solve(bound)
         state.solver.close()

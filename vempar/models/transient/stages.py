@@ -22,7 +22,7 @@ from vempar.problem import Problem
 from vempar.problem.binding import BoundProblem, bind_capacity, bind_in_time
 from vempar.problem.linearization import at_state, has_u, is_nonlinear
 from vempar.problem.variables import at_time, depends_on
-from vempar.runtime.arrays import Floats
+from vempar.runtime.arrays import Bools, Floats
 from vempar.space.cell_batch import Quadrature
 from vempar.space.dofs import add_at
 from vempar.space.function import VirtualFunction
@@ -34,6 +34,7 @@ _LEAST_RANGE = 1e-3  # of u's size, whose rounding the iteration cannot get belo
 _MOST_ITERATIONS = 25  # of a stage: a shorter step is then the better way
 _SLOW = 0.2  # if a correction is more than this share of the last, a new matrix is worth its price
 _STALE = 2  # likewise if time has changed an entry of the diagonal by this factor
+_STIFF = 1e3  # a face's entry of the diagonal over the cells'
 _LEVELS = 32  # at which m(u) is sampled between the two ends of a step
 
 
@@ -60,6 +61,11 @@ class Instant:
         """(size,) b - A u - M k. Collective."""
         return self.system.load - sum(self.forces)
 
+    def diagonal(self, weight: float) -> Floats:
+        """(size,) this rank's share of that of A + M / weight."""
+        matrices = self.system.matrices
+        return _diagonal(matrices.stiffness) + _diagonal(matrices.exchange) + _diagonal(self.M) / weight
+
 
 class Moved(NamedTuple):
     """The heat that a change of u stores, the same without its signs, and the whole capacity."""
@@ -76,7 +82,7 @@ class Stages:
         iterates: whether A or M changes, with u or with t.
         held: (size,) the dofs with Dirichlet data.
         solver: of A + M / weight, where the weight is gamma dt. It is kept while it converges fast.
-        found: its last result, with the iterations of all.
+        found: its last result, with the iterations of all, and the first warnings.
         solves, matrices: how many there have been.
     """
 
@@ -106,7 +112,7 @@ class Stages:
         self.solver: ConstrainedSolver | None = None
         self.found: Equilibrium | None = None
         self._weight, self.solves, self.matrices = 0.0, 0, 0
-        self._checked = 0.0, np.zeros(0)  # the last time that it was found fit for, and its diagonal
+        self._checked = 0.0, np.zeros(0)  # when the solver was last found fit, and its matrix's diagonal
 
     def bound(self, t: float) -> tuple[BoundProblem, Coefficient]:
         """The problem and its capacity at this time."""
@@ -171,7 +177,9 @@ class Stages:
         """(3,) the heat that is being stored, that supplied less that absorbed, and that which is leaving."""
         system, (storing, inside, outside) = instant.system, instant.forces
         sources = system.spread + system.at_points
-        leaving = outside - (system.load - sources) + instant.defect * self.held
+        leaving = np.where(
+            self._as_good_as_held(system), sources - inside - storing, outside - (system.load - sources)
+        )
         return self.space.comm.sum(
             np.array([storing, sources - inside, leaving]) @ (self.space.one * self.space.dofs.owned)
         )
@@ -207,27 +215,34 @@ class Stages:
         t, old = self._checked
         if instant.t == t or not (self._matrix_changes or self._capacity_changes):
             return False
-        self._checked, new = (instant.t, old), self._diagonal(instant, self._weight)
+        self._checked, new = (instant.t, old), instant.diagonal(self._weight)
         return self.space.comm.any(bool(((new > _STALE * old) | (old > _STALE * new)).any()))
 
-    def _diagonal(self, instant: Instant, weight: float) -> Floats:
-        """(size,) this rank's share of that of A + M / weight."""
-        matrices, diagonal = instant.system.matrices, np.zeros(self.space.dofs.size)
-        for operator, factor in (matrices.stiffness, 1), (matrices.exchange, 1), (instant.M, 1 / weight):
-            for block in operator.blocks:
-                add_at(diagonal, block.dofs, factor * np.abs(block.matrices.diagonal))
-        return diagonal
+    def _as_good_as_held(self, system: System) -> Bools:
+        """(size,) with the dofs on Robin faces so stiff that a (u - ambient) would magnify u's error."""
+        if not any(condition.kind == "robin" for condition in system.problem.conditions):
+            return self.held
+        faces, cells = _diagonal(system.matrices.exchange), _diagonal(system.matrices.stiffness)
+        return self.held | (self._constraints.free & (self.space.dofs.sum(faces - _STIFF * cells) > 0))
 
     def _solve(self, instant: Instant, weight: float, load: Floats, values: Floats) -> Floats:
         if self.solver is None or weight != self._weight or self._is_stale(instant):
             self.close()
             matrix = instant.system.matrices.A + instant.M / weight
             self.solver = constrained_solver(matrix, self._constraints, self._method.settings)
-            self._checked = instant.t, self._diagonal(instant, weight)
+            self._checked = instant.t, instant.diagonal(weight)
             self._weight, self.matrices = weight, self.matrices + 1
         found = self.solver.solve(load, values, _LINEAR_TOLERANCE)
-        self.found = replace(
-            found, iterations=found.iterations + (self.found.iterations if self.found else 0)
-        )
-        self.solves += 1
+        if earlier := self.found:
+            iterations, warnings = earlier.iterations + found.iterations, earlier.warnings or found.warnings
+            found = replace(found, iterations=iterations, warnings=warnings)
+        self.found, self.solves = found, self.solves + 1
         return found.u.high
+
+
+def _diagonal(operator: Operator) -> Floats:
+    """(size,) this rank's share."""
+    diagonal = np.zeros(operator.space.dofs.size)
+    for block in operator.blocks:
+        add_at(diagonal, block.dofs, np.abs(block.matrices.diagonal))
+    return diagonal
