@@ -67,7 +67,7 @@ class _Inflows(NamedTuple):
         return inflows.take(space.topology.face_sides[faces.faces, sides] >= 0)
 
     def take(self, chosen: Bools) -> _Inflows:
-        return self._make(each[chosen] for each in self)
+        return self._replace(**{name: each[chosen] for name, each in self._asdict().items()})
 
 
 def surface_fluxes(
