@@ -1,4 +1,4 @@
-"""Write the meshes of the heat sink and the layered rock, beside this file or into the folder given."""
+"""Write the examples' meshes of bricks, beside this file or into the folder given."""
 
 import json
 import sys
@@ -37,7 +37,14 @@ def layered_rock(throw=10):
     return bricks(xs, [0, 50], zs, lambda x, y, z: beds[int(z + throw * (x > 100)) // 5])
 
 
+def fichera():
+    """The cube from -1 to 1, without the octant where x, y and z are positive."""
+    planes = [-1, 0, 1]
+    mesh = bricks(planes, planes, planes, lambda x, y, z: "body" if min(x, y, z) < 0 else None)
+    return {key: mesh[key] for key in ("points", "faces", "cells")}
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for make in (heat_sink, layered_rock):
+    for make in (heat_sink, layered_rock, fichera):
         (folder / f"{make.__name__}.json").write_text(json.dumps(make(), separators=(",", ":")) + "\n")

@@ -11,6 +11,7 @@ from support import ROOT, needs_petsc, run_python
 import vempar
 
 EXAMPLES = ROOT / "examples"
+CONVERGED_FLOW = 2.3126e-4  # through the rock, with --tolerance 1e-2, whose last step moves it by 0.01%
 pytestmark = pytest.mark.filterwarnings("error::vempar.VemparWarning")
 
 
@@ -54,7 +55,14 @@ def test_the_layered_rock():
     assert [-report["fluxes"]["west"], report["energy"] / 10] == pytest.approx([flow, flow], rel=1e-9)
     without_the_fault = 10 / 200 * 50 * (15 * 1e-5 + 10 * 2e-7 + 15 * 1e-9)
     assert 0.5 * without_the_fault < flow < without_the_fault
-    assert flow == pytest.approx(2.32e-4, rel=5e-3)
+    # A mesh that does not resolve the fault conducts too much, by the 3% that the manual states.
+    assert flow / CONVERGED_FLOW == pytest.approx(1.03, abs=5e-3)
+
+
+def test_a_tolerance_finds_the_flow_through_the_rock():
+    report = vempar.solve(EXAMPLES / "layered_rock.toml", degree=2, tolerance=0.06).report
+    assert report["converged"]
+    assert report["fluxes"]["east"] == pytest.approx(CONVERGED_FLOW, rel=5e-3)
 
 
 def test_the_custom_stabilization(capsys):
@@ -80,7 +88,7 @@ def test_the_parts_print_the_same_on_two_ranks(script):
     assert (result.returncode, result.stderr, result.stdout) == (0, "", shown_in_the_manual(script))
 
 
-@pytest.mark.parametrize("name", ["heat_sink", "layered_rock"])
+@pytest.mark.parametrize("name", ["heat_sink", "layered_rock", "fichera"])
 def test_the_meshes_are_those_that_the_script_makes(name):
     made = runpy.run_path(EXAMPLES / "make_meshes.py")[name]()
     assert json.loads(json.dumps(made)) == json.loads((EXAMPLES / f"{name}.json").read_text())
