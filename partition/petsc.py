@@ -14,6 +14,9 @@ from vempar.partition.mpi import start_mpi
 if TYPE_CHECKING:
     from vempar.partition.communicators import Communicator
 
+# M_MMAP_MAX, M_MMAP_THRESHOLD and M_TRIM_THRESHOLD: glibc's default, its largest, and some batches' worth
+_MALLOC_SETTINGS = {-4: 65536, -3: 32 * 2**20, -1: 256 * 2**20}
+
 
 def load_petsc(comm: Communicator | None = None) -> Any:
     """The module petsc4py.PETSc, or ImportError. Collective on `comm`, which the first call should give.
@@ -64,4 +67,16 @@ def _extension() -> Any:
     """petsc4py's compiled module, loaded without starting PETSc."""
     import petsc4py.lib
 
-    return petsc4py.lib.ImportPETSc()
+    extension = petsc4py.lib.ImportPETSc()
+    _give_memory_back()
+    return extension
+
+
+def _give_memory_back() -> None:
+    """SuperLU_DIST, which PETSc may be linked to, tells glibc on loading to keep all freed memory for good.
+
+    Arrays of a whole mesh then leave holes that later ones do not fit. Those of a batch are still reused.
+    """
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        for parameter, value in _MALLOC_SETTINGS.items():
+            mallopt(parameter, value)
