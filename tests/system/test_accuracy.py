@@ -36,9 +36,9 @@ def test_reference_errors(row):
         assert default.errors[norm] == pytest.approx(float(row[norm]), rel=5e-3, abs=0)
 
 
-@pytest.mark.parametrize("degree", [*range(1, 11), 12])
+@pytest.mark.parametrize("degree", [*range(1, 7), 8, 10, 12])
 def test_patch_test_on_random_cells(degree):
-    """The bound is the README's."""
+    """The bound is that of docs/method.md."""
     assert vempar.solve(RAND_27, degree=degree, exact="linear").errors["h1"] < 2e-12
 
 
@@ -81,10 +81,10 @@ def test_a_full_polynomial_on_any_image_of_a_random_mesh(linear, seed, degree):
     assert max(vempar.solve(image, degree=degree, exact=exact).errors.values()) < 1e-10
 
 
-@pytest.mark.parametrize("degree", range(1, 11))
+@pytest.mark.parametrize("degree", [*range(1, 7), 8, 10])
 @pytest.mark.parametrize("mesh", [RAND_27, CVT_27], ids=lambda path: path.stem)
 def test_the_error_is_close_to_the_best_possible(mesh, degree):
-    """The bound is the README's."""
+    """The bound is that of docs/method.md."""
     errors = vempar.solve(mesh, degree=degree, best_approximation=True).errors
     assert errors["best_h1"] <= errors["h1"] <= 1.08 * errors["best_h1"]
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Options after '--' go to PETSc. On more than 50,000 cells the default degree is 1."
-    add_job_arguments(parser, "write the three fields to a .vtu, or from every rank to a .pvtu")
+    add_job_arguments(parser, "write the three fields to a .vtu, or from every rank to a .pvtu", exact=False)
     add = parser.add_argument
     add(
         "--conditions",

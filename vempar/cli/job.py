@@ -17,11 +17,12 @@ if TYPE_CHECKING:
     from vempar.partition import Communicator
 
 
-def add_job_arguments(parser: argparse.ArgumentParser, output_help: str) -> None:
+def add_job_arguments(parser: argparse.ArgumentParser, output_help: str, *, exact: bool = True) -> None:
+    """Without ``exact``, that flag is hidden, and is only there to be refused by name."""
     add = parser.add_argument
     add("input", metavar="MESH", help=f"{options.MESH_HELP}; or a problem file (.toml)")
     add("--mesh", help="replaces the problem file's mesh")
-    add_method_arguments(parser)
+    add_method_arguments(parser, exact=exact)
     add("-o", "--output", metavar="FILE", help=output_help)
     samples_help = "in the output, divide cells to show high degrees"
     add("--samples", type=options.whole_number(0), metavar="N", help=samples_help)

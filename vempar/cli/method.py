@@ -22,7 +22,7 @@ _NAMES = (
 )
 
 
-def add_method_arguments(parser: argparse.ArgumentParser) -> None:
+def add_method_arguments(parser: argparse.ArgumentParser, *, exact: bool = True) -> None:
     """All default to None, so that a problem file or `solve` itself can supply what is not given."""
     add = parser.add_argument
     add(
@@ -43,7 +43,9 @@ def add_method_arguments(parser: argparse.ArgumentParser) -> None:
         "--exact",
         metavar="U",
         help="sine, linear or an expression in x, y, z: gives errors, source and boundary data "
-        "(default without a problem file: sine)",
+        "(default without a problem file: sine)"
+        if exact
+        else argparse.SUPPRESS,
     )
     add(
         "--quadrature-degree",

@@ -21,12 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "It solves -div(K grad u) + c u = lambda m u. A bare mesh is held at zero all round. In a problem "
         "file, m is the capacity, all conditions are homogeneous, and faces with none are insulated."
     )
-    add_job_arguments(parser, "write all modes to a .vtu file, or from every rank to a .pvtu")
+    add_job_arguments(parser, "write all modes to a .vtu file, or from every rank to a .pvtu", exact=False)
     add, number = parser.add_argument, options.whole_number
     add(
         "--count", type=number(1), default=_DEFAULT_COUNT, metavar="N", help="how many (default: %(default)s)"
     )
-    parser._option_string_actions["--exact"].help = argparse.SUPPRESS  # only there to be refused by name
     add(
         "--probe",
         type=options.point,

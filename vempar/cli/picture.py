@@ -21,7 +21,7 @@ def add_picture_arguments(parser: argparse.ArgumentParser) -> None:
     # Otherwise a value such as -1,0,0 would be taken for a flag.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     add = parser.add_argument_group("picture").add_argument
-    add("--plot", metavar="FILE", help="draw into a .png, .pdf or .svg; or write a line's values to a .csv")
+    add("--plot", metavar="FILE", help="draw into a .png, .jpg, .pdf or .svg; or a line's values to a .csv")
     add(
         "--view",
         choices=("cut", "3d", "open"),
@@ -31,7 +31,11 @@ def add_picture_arguments(parser: argparse.ArgumentParser) -> None:
     add("--eye", metavar="X,Y,Z", help="the direction from which a body in 3D is seen, such as 1,-2,1")
     add("--zoom", metavar="BOX", help="the part to show, such as x=-1:1,z=0:0.5")
     add("--line", metavar="X,Y,Z:X,Y,Z", help="in place of a view, the values between these two points")
-    add("--field", metavar="NAME", help="u (the default), flux for |K grad u|, degree, or a cell array")
+    add(
+        "--field",
+        metavar="NAME",
+        help="u (the default), flux for |K grad u|, degree, estimate, or a cell array",
+    )
     add("--label", metavar="TEXT", help="what to call the field, such as 'Temperature (K)'")
     add("--log", action="store_const", const=True, help="a logarithmic scale, for the flux or a cell array")
     add("--no-outlines", dest="outlines", action="store_const", const=False, help="leave out those of cells")

@@ -45,6 +45,8 @@ def rounding_allowances(mesh: Mesh, radii: Floats) -> Floats:
 
 def _storage_error(values: Floats, largest: float) -> float:
     """The largest error of one coordinate, if these were stored as float32 or printed short, else 0."""
+    if largest > float(np.finfo(np.float32).max):  # which the checks of a mesh go on to refuse
+        return 0.0
     single_error = float(np.spacing(np.float32(largest))) / 2
     decade = 10.0 ** np.ceil(np.log10(largest))
     last_places = 10.0 ** np.ceil(np.log10(values))

@@ -57,8 +57,8 @@ def fields_to_tolerance(
         "steps": steps,
     }
     warnings = [
-        f"the tensor's estimated error is {estimate:.2g}, above {tolerance:g}. For its root, the error of "
-        f"the fields, {line}"
+        f"the tensor's estimated error is {estimate:.2g}, above {tolerance:g}. That is the square of the "
+        f"fields' error, for which {line}"
         for line in found.warnings
     ]
     return found.trial.result, numbers, warnings
