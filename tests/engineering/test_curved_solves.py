@@ -97,3 +97,10 @@ def test_a_sphere_with_a_contact_resistance(tmp_path):
     assert solution.report["flux_directions"]["interface"] == "from sphere to matrix"
     assert solution.fluxes["interface"] == pytest.approx(-10 * slope * np.pi / 4, rel=1e-3)
     assert solution.probe([0.5, 0.3, 0.2]).gradients[0] == pytest.approx([slope, 0, 0], abs=1e-4)
+
+
+def test_a_folded_cell_does_not_keep_a_tolerance_from_being_met():
+    with pytest.warns(vempar.VemparWarning, match="folded"):
+        report = vempar.solve(DATA / "cases" / "shell.toml", degree=3, tolerance=3e-2, max_dofs=15_000).report
+    assert report["converged"]
+    assert report["fluxes"]["outer"] == pytest.approx(24.901, rel=2e-3)  # NGSolve's limit on that file

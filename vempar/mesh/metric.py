@@ -10,7 +10,9 @@ import numpy as np
 from vempar.mesh.maps import CellMaps, adjugates
 from vempar.runtime.arrays import Floats, Ints
 
-_FLATTEST = 1e-6  # det J counts as at least this, lest a point on the crease of a folded cell divide by zero
+# det J counts as at least this. On the crease of a folded cell K would otherwise be infinite, and the error
+# there would grow with every cut.
+_FLATTEST = 1e-2
 
 
 class Metric:
