@@ -45,6 +45,7 @@ def memory_needed(mesh: Mesh, degree: Ints | int) -> float:
     )
     rank = 2 * _polynomials(degree) + _polynomials(degree - 2)
     matrix = 8 * np.minimum(rank, dofs) * dofs + _BYTES_PER_ENTRY * dofs**2 * (rank > CLEARLY_SMALLER * dofs)
+    matrix = matrix * (degree > 1)  # at degree 1 it is that of the vertex pairs
     return float(
         np.sum(
             matrix
