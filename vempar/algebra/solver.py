@@ -105,10 +105,8 @@ class ConstrainedSolver:
             found = self._solve_held(load, self._given.lift(values, offsets), tolerance, start, enough)
             u, warnings = found.u, found.warnings
             if self.floating:
-                u, warnings = (
-                    u + self.floating.shift_to_zero_mean(u.high),
-                    warnings + self.floating.warnings(),
-                )
+                u = u + self.floating.shift_to_zero_mean(u.high)
+                warnings = warnings + self.floating.warnings()
             return replace(found, u=u, warnings=warnings + self.settings.options.warnings(self.space.comm))
 
     def close(self) -> None:

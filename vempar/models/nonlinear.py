@@ -141,10 +141,8 @@ def _level(space: VirtualSpace, problem: BoundProblem) -> float:
     with space.working_alone():
         for condition in problem.conditions:
             if condition.kind in ("dirichlet", "robin"):
-                cells, corners = (
-                    space.topology.face_cells[condition.faces],
-                    mesh.faces.offsets[condition.faces],
-                )
+                cells = space.topology.face_cells[condition.faces]
+                corners = mesh.faces.offsets[condition.faces]
                 guessed = at_state(condition, lambda _, points: np.ones(points.shape[1:]), checked=False)
                 values.append(
                     guessed.level(cells, mesh.points[mesh.faces.values[corners]].T[:, :, None]).ravel()

@@ -95,10 +95,8 @@ def name_contrast(space: VirtualSpace, problem: BoundProblem) -> str:
             K = problem.diffusion.at(batch.cells, batch.centroid[:, :, None])[..., 0]
             sizes.append(np.linalg.eigvalsh(K.transpose(2, 0, 1)).ravel() if problem.diffusion.tensor else K)
     values = np.concatenate(sizes)
-    low, high = (
-        space.comm.min(float(values.min(initial=np.inf))),
-        space.comm.max(float(values.max(initial=0))),
-    )
+    low = space.comm.min(float(values.min(initial=np.inf)))
+    high = space.comm.max(float(values.max(initial=0)))
     if high < _NOTABLE_CONTRAST * low:
         return ""
     contrast = high / max(low, np.finfo(float).tiny)

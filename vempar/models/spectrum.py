@@ -81,10 +81,8 @@ class Spectrum:
 
 
 def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    source, degrees = (
-        f"{report['mesh']}, " if report["mesh"] else "",
-        {report["lowest_degree"], report["degree"]},
-    )
+    source = f"{report['mesh']}, " if report["mesh"] else ""
+    degrees = {report["lowest_degree"], report["degree"]}
     bodies = f" in {report['bodies']:,} bodies" * (report["bodies"] > 1)
     yield "mesh", f"{source}{report['cells']:,} cell{'s' * (report['cells'] > 1)}{bodies}"
     yield from (("repair", line) for line in report["repairs"])

@@ -58,10 +58,8 @@ class System:
     def __init__(self, problem: BoundProblem, matrices: Matrices) -> None:
         self.problem, self.matrices, self.space = problem, matrices, matrices.stiffness.space
         with stage("assemble"):
-            self.spread, self.at_points = (
-                terms.source(self.space, problem),
-                terms.point_sources(self.space, problem),
-            )
+            self.spread = terms.source(self.space, problem)
+            self.at_points = terms.point_sources(self.space, problem)
             self.totals = self.at_points + terms.floating_inflow(self.space, problem)
             self.load = self.spread + self.totals + terms.inflow(self.space, problem)
             self.values = terms.dirichlet_values(self.space, problem)

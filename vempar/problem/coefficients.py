@@ -82,11 +82,9 @@ class Piecewise:
         tabulated = np.broadcast_to(self.table[..., cells, None], self.table.shape[:-1] + points.shape[1:])
         if not self.functions:
             return tabulated
-        values, pieces, at = (
-            tabulated.copy(),
-            self.pieces[cells],
-            arguments(self.maps, self.state, cells, points),
-        )
+        values = tabulated.copy()
+        pieces = self.pieces[cells]
+        at = arguments(self.maps, self.state, cells, points)
         for piece in np.unique(pieces[pieces != _TABULATED]):
             function, chosen = self.functions[piece], pieces == piece
             found = function(at[:, chosen])

@@ -36,10 +36,8 @@ def find_voids(K: Piecewise, mesh: Mesh) -> Bools:
             centroids = cell_centroids(mesh).T
             cells = cells[_vanishes(K, cells, centroids[:, cells])]
             sides = mesh.cells.take(cells)
-            owners, centres = (
-                cells[sides.rows()],
-                measure_faces(mesh.points, mesh.faces.take(sides.values)).centroids,
-            )
+            owners = cells[sides.rows()]
+            centres = measure_faces(mesh.points, mesh.faces.take(sides.values)).centroids
             conducts = ~_vanishes(K, owners, (centroids[:, owners] + centres.T) / 2)
             voids[np.setdiff1d(cells, owners[conducts])] = True
     return voids

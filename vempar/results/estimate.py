@@ -75,10 +75,8 @@ def _jumps(u: VirtualFunction, problem: BoundProblem, samples: Samples) -> Float
     inner = ~u.space.topology.on_boundary
     inner[mesh.twins] = False
     tangential = np.einsum("fkn,fkn->f", jumps[:, :3], jumps[:, :3]) * inner / samples.count
-    normal, weights = (
-        _mismatches(u, problem, samples, jumps[:, 3], k.sum(axis=1)),
-        np.where(inner, 1, _ONE_SIDED),
-    )
+    normal = _mismatches(u, problem, samples, jumps[:, 3], k.sum(axis=1))
+    weights = np.where(inner, 1, _ONE_SIDED)
     shares = k[:, ::-1] / k.sum(axis=1, keepdims=True)
     squares = shares**2 * tangential[:, None] + (normal * weights)[:, None]
     return mesh.cells.sum(samples.cones * squares[mesh.cells.values, (mesh.signs < 0).astype(int)])
@@ -189,11 +187,9 @@ def _residuals(u: VirtualFunction, problem: BoundProblem, samples: Samples) -> t
     for cells in _batches(_straight_first(mesh, every, every), 9 * samples.count, u.space.degrees.highest):
         points, widths = samples.in_cells(cells), samples.widths[cells, None]
         diffusion = flat_diffusion(problem.diffusion, mesh.maps, cells)
-        K, slopes, second = (
-            diffusion.at(cells, points),
-            U.gradients(cells, points),
-            _hessians(U, cells, points),
-        )
+        K = diffusion.at(cells, points)
+        slopes = U.gradients(cells, points)
+        second = _hessians(U, cells, points)
         k = np.trace(K) / 3 if diffusion.tensor else K
         residuals = np.einsum("ij...,ij...->...", K, second) if diffusion.tensor else K * np.trace(second)
         if diffusion.varies:

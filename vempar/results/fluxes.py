@@ -59,10 +59,8 @@ class _Inflows(NamedTuple):
     @classmethod
     def of(cls, space: VirtualSpace, faces: FaceBatch, tested: Floats, guessed: Bools) -> _Inflows:
         """From ∮ K ∇u · n Π⁰φ (B, n), for the faces whose cell on that side is here."""
-        sides, claims = (
-            (faces.signs < 0).astype(int),
-            (guessed * faces.areas)[:, None] * (faces.dofs != PADDING),
-        )
+        sides = (faces.signs < 0).astype(int)
+        claims = (guessed * faces.areas)[:, None] * (faces.dofs != PADDING)
         inflows = cls(faces.faces, sides, faces.cells, faces.dofs, tested * space.one[faces.dofs], claims)
         return inflows.take(space.topology.face_sides[faces.faces, sides] >= 0)
 

@@ -68,10 +68,8 @@ def sample_cells(
 ) -> Iterator[tuple[Ints, Floats, MonomialSampler]]:
     """All cells in batches (B,), with a rule's flat points (3, B, Q) and the monomials of ``frames``."""
     for schedule in space.schedules:
-        degree, built = (
-            with_curvature(rule(schedule.degree), space.mesh.maps if schedule.curved else None),
-            None,
-        )
+        degree = with_curvature(rule(schedule.degree), space.mesh.maps if schedule.curved else None)
+        built = None
         cost = space.family.rule_sizes(degree) * (schedule.degree + 2)  # about the monomials on the surface
         for models, cells in schedule.runs(cost, cost):
             if models is not built:

@@ -94,10 +94,8 @@ class CellLocator:
         faces, signs = mesh.cells.values[sides.values], mesh.signs[sides.values]
         loops = mesh.faces.take(faces)
         side, tails, heads = loops.rows(), loops.values, loops.values[loops.successors()]
-        cell, edge = (
-            sides.rows()[side],
-            np.minimum(tails, heads) * len(mesh.points) + np.maximum(tails, heads),
-        )
+        cell = sides.rows()[side]
+        edge = np.minimum(tails, heads) * len(mesh.points) + np.maximum(tails, heads)
         one, other = np.lexsort((edge, cell)).reshape(-1, 2).T
         outward = self._normals[faces] * signs[:, None]
         along = (mesh.points[heads[one]] - mesh.points[tails[one]]) * signs[side[one], None]

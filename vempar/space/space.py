@@ -155,10 +155,8 @@ class VirtualSpace:
         for places in face_batches(mesh.faces.counts[faces], self.degrees.faces[faces]):
             alike = faces[places]
             corners = corner_positions(mesh.faces, alike)
-            loops, edge_degrees = (
-                mesh.faces.values[corners],
-                self.degrees.edges[topology.face_edges.values[corners]],
-            )
+            loops = mesh.faces.values[corners]
+            edge_degrees = self.degrees.edges[topology.face_edges.values[corners]]
             yield FaceBatch(
                 alike,
                 topology.face_cells[alike],

@@ -55,9 +55,7 @@ def _fan_bent_edges(triangles: Ints, cells: Ints, bent: Chains) -> Faces:
         a, b, c = triangles.T
         inner = bent.between(a, b)
         owners = np.repeat(np.arange(len(a)), inner.counts + 1)
-        tails, heads = (
-            np.insert(inner.values, inner.offsets[:-1], a),
-            np.insert(inner.values, inner.offsets[1:], b),
-        )
+        tails = np.insert(inner.values, inner.offsets[:-1], a)
+        heads = np.insert(inner.values, inner.offsets[1:], b)
         triangles, cells = np.column_stack([heads, c[owners], tails]), cells[owners]
     return Faces(Ragged.from_rows(triangles), cells)

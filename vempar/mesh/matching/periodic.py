@@ -102,11 +102,9 @@ def _near_misses(surface: Surface, matched: Overlay | None, translations: Floats
         faces = np.setdiff1d(faces, np.append(matched.pairs.hosts, matched.pairs.guests))
     if len(faces) == 0:
         return []
-    means, radii, normals = (
-        surface.measures.means[faces],
-        surface.measures.radii[faces],
-        surface.normals[faces],
-    )
+    means = surface.measures.means[faces]
+    radii = surface.measures.radii[faces]
+    normals = surface.normals[faces]
     tree, box, missed = cKDTree(means, balanced_tree=False), box_of(means), np.zeros(len(faces), bool)
     for translation in translations:
         near = within(means + translation, box, radii)

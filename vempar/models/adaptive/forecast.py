@@ -110,10 +110,8 @@ class Forecast:
         errors, cells = self.smooth + self.singular, np.arange(len(self.smooth))
         costs = errors + price * self.dofs
         degrees = np.where(self.allowed, costs, np.inf).argmin(axis=1)
-        totals, cut = (
-            np.array([errors[cells, degrees], self.dofs[cells, degrees]]),
-            np.zeros(len(cells), bool),
-        )
+        totals = np.array([errors[cells, degrees], self.dofs[cells, degrees]])
+        cut = np.zeros(len(cells), bool)
         if len(some := np.flatnonzero(self.halvable & (degrees > _LOWEST))):
             halved = self._at_best_degree(
                 self.smooth[some] * _HALVED ** (2 * self._q), 8 * self.dofs[some], price

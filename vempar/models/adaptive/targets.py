@@ -117,10 +117,8 @@ def _within_faces(
     pairs = Ragged(corners, np.arange(corners[-1])).take(owners)
     sides = pairs.rows()
     heights = dot(surfaces.places[:, pairs.values] - start[:, owners[sides]], normals[:, sides])
-    room, slopes = (
-        np.maximum.reduceat(heights, pairs.offsets[:-1]) + slack[owners],
-        dot(tangents[:, owners], normals),
-    )
+    room = np.maximum.reduceat(heights, pairs.offsets[:-1]) + slack[owners]
+    slopes = dot(tangents[:, owners], normals)
     limits = room / np.where(slopes == 0, 1, slopes)
     entries = np.where(slopes < 0, limits, np.where((slopes == 0) & (room < 0), np.inf, 0))
     exits, firsts = np.where(slopes > 0, limits, np.inf), surfaces.sides.offsets[:-1]

@@ -176,10 +176,8 @@ class _EdgeSamples:
         self.edges: Ints = space.topology.face_edges.take(faces).values
         self.faces, self._mesh = rows, mesh
         self.cells: Ints = space.topology.face_cells[faces][rows]
-        corners, self._centroids = (
-            mesh.points[loops.values].T[:, :, None],
-            measures.centroids[rows].T[:, :, None],
-        )
+        corners = mesh.points[loops.values].T[:, :, None]
+        self._centroids = measures.centroids[rows].T[:, :, None]
         self._starts, self._spans = corners, corners[:, loops.successors()] - corners
         self._normals = measures.normals[rows].T
 

@@ -88,10 +88,8 @@ class Fields:
 def _driven(sample: Sample, axis: int) -> Problem:
     """With u the distance along the axis from the box's corner: on two plates, or all round."""
     held = Dirichlet(lambda *position: position[axis] - sample.corner[axis])
-    mesh, names = (
-        sample.domain.mesh,
-        SIDES[2 * axis : 2 * axis + 2] if sample.conditions == "plates" else SIDES,
-    )
+    mesh = sample.domain.mesh
+    names = SIDES[2 * axis : 2 * axis + 2] if sample.conditions == "plates" else SIDES
     sides = {name: held for name in names if mesh.comm.any(len(mesh.boundaries[name]) > 0)}
     return replace(sample.problem, boundary={**sample.problem.boundary, **sides})
 

@@ -21,10 +21,8 @@ class _CirculationJudge(Judge):
     def __call__(self, u: Extended, load: Floats) -> Verdict:
         verdict, space = super().__call__(u, load), self._operator.space
         step = space.comm.max(float(np.abs(u.high - space.dofs.from_owner(u.high)).max(initial=0)))
-        energy, lost = (
-            self._operator.action(u)[1],
-            space.comm.sum(float(np.abs(verdict.residual) @ space.dofs.owned)),
-        )
+        energy = self._operator.action(u)[1]
+        lost = space.comm.sum(float(np.abs(verdict.residual) @ space.dofs.owned))
         share = lost * step / energy if energy > 0 and step > 0 else np.inf
         return replace(verdict, miss=min(verdict.miss, share), imbalance=min(verdict.imbalance, share))
 

@@ -56,11 +56,9 @@ def evolve(
         stages = Stages(space, problem, method)
     try:
         if saved:
-            course, history, warnings = (
-                Course(**saved[1]["course"]),
-                History(stages, probes),
-                saved[1]["warnings"],
-            )
+            course = Course(**saved[1]["course"])
+            history = History(stages, probes)
+            warnings = saved[1]["warnings"]
             course.step, history.columns = timing.step or course.step, saved[1]["history"]
             now = _recovered(stages, saved[0], course)
         else:
@@ -100,10 +98,8 @@ class History:
     """The report's ``history``: for each time, the probes, the fluxes, and the heat since the start."""
 
     def __init__(self, stages: Stages, probes: Sequence[Sequence[float]]) -> None:
-        self._points, self._surfaces = (
-            np.reshape(probes, (-1, 3)),
-            find_surfaces(stages.space, stages.bound(0.0)[0]),
-        )
+        self._points = np.reshape(probes, (-1, 3))
+        self._surfaces = find_surfaces(stages.space, stages.bound(0.0)[0])
         self.columns: dict[str, Any] = {
             "times": [],
             "probe_points": self._points.tolist(),
@@ -115,10 +111,8 @@ class History:
         with stage("errors"):
             if not np.isfinite(course.heat).all():
                 raise not_finite("solution")
-            u, residual = (
-                VirtualFunction(now.system.space, now.u),
-                now.system.residual(Extended(now.u), (now.M, Extended(now.k)))[0],
-            )
+            u = VirtualFunction(now.system.space, now.u)
+            residual = now.system.residual(Extended(now.u), (now.M, Extended(now.k)))[0]
             for name, flux in surface_fluxes(u, now.system.problem, residual, self._surfaces).items():
                 self.columns["fluxes"].setdefault(name, []).append(flux)
             self.columns["times"].append(course.t)

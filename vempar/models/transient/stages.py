@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,12 +17,12 @@ from vempar.models import terms
 from vempar.models.method import Method
 from vempar.models.nonlinear import system_near
 from vempar.models.system import Matrices, System
+from vempar.models.transient.latent import Moved, heat_between
 from vempar.problem import Problem
 from vempar.problem.binding import BoundProblem, bind_capacity, bind_in_time
 from vempar.problem.linearization import at_state, has_u, is_nonlinear
 from vempar.problem.variables import at_time, depends_on
 from vempar.runtime.arrays import Bools, Floats
-from vempar.space.cell_batch import Quadrature
 from vempar.space.dofs import add_at
 from vempar.space.function import VirtualFunction
 from vempar.space.space import VirtualSpace
@@ -35,7 +34,6 @@ _MOST_ITERATIONS = 25  # of a stage: a shorter step is then the better way
 _SLOW = 0.2  # if a correction is more than this share of the last, a new matrix is worth its price
 _STALE = 2  # likewise if time has changed an entry of the diagonal by this factor
 _STIFF = 1e3  # a face's entry of the diagonal over the cells'
-_LEVELS = 32  # at which m(u) is sampled between the two ends of a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,14 +65,6 @@ class Instant:
         return _diagonal(matrices.stiffness) + _diagonal(matrices.exchange) + _diagonal(self.M) / weight
 
 
-class Moved(NamedTuple):
-    """The heat that a change of u stores, the same without its signs, and the whole capacity."""
-
-    net: float
-    gross: float
-    capacity: float
-
-
 class Stages:
     """Solves the stages of a problem, and keeps all that does not change between them. All is collective.
 
@@ -93,10 +83,8 @@ class Stages:
             for each in problem.boundary.values()
             for name in ("coefficient", "conductance")
         ]
-        self._data_change, self._capacity_changes = (
-            depends_on(problem, "t"),
-            depends_on(problem.capacity, "t"),
-        )
+        self._data_change = depends_on(problem, "t")
+        self._capacity_changes = depends_on(problem.capacity, "t")
         # The tangent of a source is a part of the matrix.
         tangent = [problem.source] * depends_on(problem.source, "u")
         self._cells_change = depends_on([problem.diffusion, problem.reaction, *tangent], "t")
@@ -185,25 +173,9 @@ class Stages:
         )
 
     def heat_between(self, before: Instant, after: Instant) -> Moved | None:
-        """By integrating m from one u to the other at each point, if it depends on u."""
-        space, capacity, totals = self.space, self._bound[2], np.zeros(3)
-        if not has_u(capacity):
-            return None
-        ends = [VirtualFunction(space, each.u).projections.l2 for each in (before, after)]
-        with space.working_alone():
-            for batch in space.batches:
-                rule = Quadrature(batch, space.rules.data(batch.degree))
-                first, last = (each.values(batch.cells, rule.points) for each in ends)
-                levels = (first + (last - first) * (level + 0.5) / _LEVELS for level in range(_LEVELS))
-                states = (at_state(capacity, lambda *_, u=u: u) for u in levels)  # type: ignore[misc]
-                m = (
-                    sum(each.at(batch.cells, rule.points) for each in states)
-                    * rule.weights
-                    * rule.metric.volume
-                    / _LEVELS
-                )
-                totals += np.sum(m * (last - first)), np.sum(m * np.abs(last - first)), np.sum(m)
-        return Moved(*space.comm.sum(totals))
+        """That which the change of u stores, if m depends on u."""
+        capacity = self._bound[2]
+        return heat_between(self.space, capacity, before.u, after.u) if has_u(capacity) else None
 
     def close(self, error: BaseException | None = None) -> None:
         solver, self.solver = self.solver, None

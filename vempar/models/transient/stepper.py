@@ -85,11 +85,9 @@ class Stepper:
         if timing.step is None and factor >= _GROWTH[0]:
             course.step = min(max(course.step, dt * min(factor, _GROWTH[1])), _LONGEST * timing.end)
         low, high = extent(self._stages.space, after.u)
-        course.t, course.low, course.high = (
-            stop if count == 1 else course.t + dt,
-            min(course.low, low),
-            max(course.high, high),
-        )
+        course.t = stop if count == 1 else course.t + dt
+        course.low = min(course.low, low)
+        course.high = max(course.high, high)
         course.heat, course.steps = (course.heat + flows[0]).tolist(), course.steps + 1
         self.now, self._flows = after, None if course.t in timing.switches else flows[1]
 

@@ -58,10 +58,8 @@ def _sampled(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Points (3, B, Q), and (B, Q) each: the weights of the mean, a, and the inflow that is called for."""
     rule = faces.rule(rule_degree(faces))
-    where, weights = (
-        (faces.cells, rule.points, faces.normals),
-        np.broadcast_to(rule.weights, rule.points[0].shape),
-    )
+    where = (faces.cells, rule.points, faces.normals)
+    weights = np.broadcast_to(rule.weights, rule.points[0].shape)
     if condition.holds:
         return rule.points, weights, 0 * weights, 0 * weights
     a = condition.coefficient(*where)

@@ -95,10 +95,8 @@ def _surfaces(u: VirtualFunction, problem: BoundProblem) -> Iterator[_Surface]:
     """The Robin faces and the sides of contacts that have their cell on this rank."""
     for condition in problem.conditions:
         for faces, other in exchanges(u, condition) if condition.kind in ("robin", "contact") else ():
-            rule, own = (
-                faces.rule(rule_degree(faces)),
-                u.space.topology.face_sides[faces.faces].max(axis=1) >= 0,
-            )
+            rule = faces.rule(rule_degree(faces))
+            own = u.space.topology.face_sides[faces.faces].max(axis=1) >= 0
             where, values = (faces.cells, rule.points, faces.normals), faces.trace(rule, u.dofs)
             weights = condition.coefficient(*where) * rule.weights * (faces.areas * own)[:, None]
             if other is not None:

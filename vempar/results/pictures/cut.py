@@ -121,10 +121,8 @@ def _widths(seen: Floats, cells: Ints) -> Floats:
     """(n,) four times the area over the perimeter of the cell that each projected segment goes round."""
     _, firsts, numbers = np.unique(cells, return_index=True, return_inverse=True)
     (x0, y0), (x1, y1) = (seen - seen[firsts[numbers], :1])[:, :, :2].transpose(1, 2, 0)
-    areas, perimeters = (
-        np.bincount(numbers, x0 * y1 - x1 * y0),
-        np.bincount(numbers, np.hypot(x1 - x0, y1 - y0)),
-    )
+    areas = np.bincount(numbers, x0 * y1 - x1 * y0)
+    perimeters = np.bincount(numbers, np.hypot(x1 - x0, y1 - y0))
     return (2 * np.abs(areas) / perimeters)[numbers]
 
 

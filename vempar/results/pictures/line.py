@@ -51,10 +51,8 @@ def trace_line(space: VirtualSpace, ends: Floats) -> tuple[Floats, Ints]:
             break
         between = np.linspace(shares[changes - 1], shares[changes], _PARTS + 1)[1:-1].T.ravel()
         places = np.repeat(changes, _PARTS - 1)
-        shares, ids = (
-            np.insert(shares, places, between),
-            np.insert(ids, places, _holders(space, ends, between)),
-        )
+        shares = np.insert(shares, places, between)
+        ids = np.insert(ids, places, _holders(space, ends, between))
     changes = np.flatnonzero(ids[1:] != ids[:-1]) + 1
     starts = np.append(0, (shares[changes - 1] + shares[changes]) / 2)
     crossed = np.diff(starts, append=1) > _GRAZING
