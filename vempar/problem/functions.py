@@ -140,6 +140,10 @@ class Formula:
         return value
 
 
+class OutOfReach(InputError):
+    """A callable asked a Function for a value outside this rank's cells."""
+
+
 def from_nodes(nodes: list[Node], shape: tuple[int, ...], key: str, rule: Rule | None = None) -> Formula:
     return Formula(key, shape, Program(nodes, key), nodes, rule, "u" in variables_in(nodes))
 
@@ -149,11 +153,10 @@ def from_callable(given: UserFunction, shape: tuple[int, ...], key: str, rule: R
         check_variables(parameters_of(given), points, key)
         result, missed = _call(given, points)
         if missed:
-            raise InputError(
+            raise OutOfReach(
                 f"{key}: a Function was asked for its value at {place(missed[0])}, which is not in this "
-                "rank's "
-                "part of its mesh. On several ranks it must live on the same mesh, and be given by itself "
-                "unless it also has the same degrees"
+                "rank's part of its mesh. On several ranks it must live on the same mesh, and be given by "
+                "itself unless it also has the same degrees"
             )
         try:
             return _as_array(result, shape, points.shape[1:])

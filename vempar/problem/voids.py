@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from vempar.mesh.repair.edit import counted, noted
 from vempar.problem.boundary import named_conditions
 from vempar.problem.coefficients import Piecewise
 from vempar.problem.definition import Dirichlet, Floating, Problem, Radiation, Robin
+from vempar.problem.functions import OutOfReach
 from vempar.problem.selection import Selector
 from vempar.runtime.arrays import Bools, Floats, Ints
 from vempar.runtime.errors import InputError
@@ -30,17 +32,27 @@ class LeftOut:
 
 def find_voids(K: Piecewise, mesh: Mesh) -> Bools:
     """(cells,) where K is zero: a function, at the centroid and half-way from there to each face."""
+    found = None
+    # Before the mesh is partitioned, a callable's Functions may have these cells on other ranks. Then
+    # none is left out, and a zero is refused where K is used.
+    with mesh.comm.agree(), suppress(OutOfReach):
+        found = _cells_where_functions_vanish(K, mesh)
     voids = K.tabulated_zeros()
-    with mesh.comm.agree():
-        if len(cells := np.flatnonzero(K.pieces >= 0)):
-            centroids = cell_centroids(mesh).T
-            cells = cells[_vanishes(K, cells, centroids[:, cells])]
-            sides = mesh.cells.take(cells)
-            owners = cells[sides.rows()]
-            centres = measure_faces(mesh.points, mesh.faces.take(sides.values)).centroids
-            conducts = ~_vanishes(K, owners, (centroids[:, owners] + centres.T) / 2)
-            voids[np.setdiff1d(cells, owners[conducts])] = True
+    if not mesh.comm.any(found is None):
+        voids[found] = True
     return voids
+
+
+def _cells_where_functions_vanish(K: Piecewise, mesh: Mesh) -> Ints:
+    if not len(cells := np.flatnonzero(K.pieces >= 0)):
+        return cells
+    centroids = cell_centroids(mesh).T
+    cells = cells[_vanishes(K, cells, centroids[:, cells])]
+    sides = mesh.cells.take(cells)
+    owners = cells[sides.rows()]
+    centres = measure_faces(mesh.points, mesh.faces.take(sides.values)).centroids
+    conducts = ~_vanishes(K, owners, (centroids[:, owners] + centres.T) / 2)
+    return np.setdiff1d(cells, owners[conducts])
 
 
 def without_voids(mesh: Mesh, voids: Bools) -> tuple[Mesh, LeftOut]:
