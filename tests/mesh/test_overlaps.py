@@ -53,9 +53,9 @@ def test_body_that_runs_into_itself():
 
 
 def test_one_stray_cell_is_found_among_many_layers():
-    plates = [box((0, 0, layer / 200), [1, 1, 1 / 400]) for layer in range(200)]
+    plates = [box((0, 0, layer / 400), [1, 1, 1 / 800]) for layer in range(400)]
     assert build(plates).warnings == ()
-    assert warned_of(build(plates, [box((0.5, 0.5, 0.5001), 1e-3)]), "cell 100 and cell 200 both hold")
+    assert warned_of(build(plates, [box((0.5, 0.5, 0.5001), 1e-3)]), "cell 200 and cell 400 both hold")
 
 
 @pytest.mark.parametrize("count", [1, 4, 5, 67, 256])
