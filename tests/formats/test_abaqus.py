@@ -1,6 +1,7 @@
 import json
 import random
 
+import numpy as np
 import pytest
 from formats.cae_samples import CUBE, centre, sizes
 from formats.mutations import damaged, is_refused
@@ -156,6 +157,27 @@ def test_a_set_of_nodes_names_an_interface_but_no_face_across_a_corner(deck):
     assert len(mesh.regions["skin"]) == 2 and "no whole face: line" in " ".join(mesh.repairs)
     mesh = deck(TOWER, "*Nset, nset=shell, generate", "1, 10")
     check(mesh, [1, 2], {"shell": 7})
+
+
+@pytest.mark.parametrize("level", [0, 1], ids=["outside", "inside"])
+@pytest.mark.parametrize("size", [2, 4])
+def test_a_set_of_nodes_on_a_closed_curve_names_none_of_the_faces_in_its_corners(deck, size, level):
+    ids = 1 + np.arange(3 * (size + 1) ** 2).reshape(size + 1, size + 1, 3)
+    lines = ["*Node", *(f"{ids[place]}, {str(place)[1:-1]}" for place in np.ndindex(ids.shape))]
+    lines.append("*Element, type=C3D6")
+    for i, j, k in np.ndindex(size, size, 2):
+        for triangle in ((i, j), (i + 1, j), (i, j + 1)), ((i + 1, j), (i + 1, j + 1), (i, j + 1)):
+            nodes = [ids[*corner, k + up] for up in (0, 1) for corner in triangle]
+            lines.append(", ".join(map(str, [len(lines), *nodes])))
+    plane = ids[:, :, level]
+    sets = {
+        "rim": np.setdiff1d(plane, plane[1:-1, 1:-1]),
+        "strip": plane[:2].ravel(),
+        "flag": np.append(plane, ids[0, 0, 2]),
+    }
+    mesh = deck(*lines, *(f"*Nset, nset={name}\n{str(nodes.tolist())[1:-1]}" for name, nodes in sets.items()))
+    assert sizes(mesh)[1] == {"strip": size, "flag": size**2}
+    assert "no whole face: rim" in (notes := " ".join(mesh.repairs)) and "of the sets: flag" in notes
 
 
 @pytest.mark.parametrize(
