@@ -37,6 +37,16 @@ def test_a_file_under_flags_gives_json_probes_a_file_of_all_modes_and_a_picture(
     assert table[:, -1] == pytest.approx(sign * np.cos(np.pi * table[:, 1]), abs=1e-4)
 
 
+def test_the_solution_that_a_file_asks_for_is_not_overwritten(tmp_path, capsys):
+    path, solution = rod(tmp_path, 'output = "rod.vtu"'), tmp_path / "rod.vtu"
+    solution.write_text("a day's work")
+    assert modes(path, count=1, degree=1).report["files"] == [str(tmp_path / "rod_modes.vtu")]
+    for flags, name in ([], "rod_modes.vtu"), (["-o", str(tmp_path / "a.vtu")], "a.vtu"):
+        assert main(["modes", path, "--count", "1", "-p", "1", "--json", *flags]) == 0
+        assert json.loads(capsys.readouterr().out)["files"] == [str(tmp_path / name)]
+    assert solution.read_text() == "a day's work" and (tmp_path / "rod_modes.vtu").exists()
+
+
 def test_pieces_hold_every_mode(tmp_path, comm):
     pyvista = pytest.importorskip("pyvista")
     folder = comm.broadcast(tmp_path)

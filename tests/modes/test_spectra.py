@@ -12,6 +12,7 @@ from support import HAVE_PETSC, ROOT
 
 import vempar
 from vempar import Contact, Dirichlet, Floating, Problem, Robin
+from vempar.algebra import strategy
 from vempar.models.modes import modes
 from vempar.partition import SerialCommunicator
 
@@ -32,11 +33,26 @@ def roots(function, count, step=0.05):
     )
 
 
-@pytest.mark.parametrize("sides", ["Dirichlet", "Neumann"])
-def test_the_cubes_first_twenty_converge_at_the_rate_two_on_voronoi_cells(sides):
-    coarse, fine = (CHECK["errors"](sides, cells, 1).mean() for cells in (125, 512))
-    # On such coarse meshes the terms of higher order still add to the rate.
-    assert 2 < np.log(coarse / fine) / np.log(8 / 5) < 2.5
+@pytest.mark.parametrize(
+    ("sides", "degree", "cells", "largest"),
+    [
+        ("Dirichlet", 1, (125, 512), 0.12),
+        ("Neumann", 1, (125, 512), 0.04),
+        ("Dirichlet", 2, (216, 512), 2.2e-3),
+    ],
+    ids=["Dirichlet-1", "Neumann-1", "Dirichlet-2"],
+)
+def test_the_cubes_first_twenty_converge_at_the_rate_2p_on_voronoi_cells(sides, degree, cells, largest):
+    """The rate is that of the two terms of the error, taken without their signs, and so of a bound on it."""
+    errors, _, rate = CHECK["measured"](sides, cells, degree)
+    assert rate == pytest.approx(2 * degree, abs=0.15) and errors[-1] < largest
+
+
+@pytest.mark.skipif(not HAVE_PETSC, reason="needs petsc4py")
+def test_many_solves_take_a_factorization_where_one_would_not(monkeypatch):
+    monkeypatch.setattr(strategy, "_SMALL_SYSTEM", 0)
+    found = (modes("cube:3", count=1, estimate=False, solver=each) for each in ("auto", "iterative"))
+    assert [each.report["solver"]["method"].startswith("CG") for each in found] == [False, True]
 
 
 def test_the_cubes_first_eigenvalues_reach_six_digits():

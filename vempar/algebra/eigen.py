@@ -3,7 +3,8 @@
 Block Lanczos with thick restarts finds the largest eigenvalues θ = 1 / λ of T = A⁻¹ M. Its basis is
 orthonormal in A, so the null space of M is merely the eigenvalue θ = 0, at the far end. A run from b random
 vectors finds up to b copies of an eigenvalue. So a run that finds b copies may have missed more, and another
-follows it, from new vectors and with all that is known taken out.
+follows it, from new vectors and with all that is known taken out. Mostly none was missed, which one vector
+can show, so the second run has only one.
 
 ARPACK would need whole vectors on one rank, and SLEPc a compiler to install it.
 """
@@ -50,8 +51,9 @@ def lowest_eigenpairs(pencil: Pencil, count: int) -> tuple[Floats, Floats]:
     """
     pencil.lock_constants(count)
     block, complete = min(count - len(pencil.values), max(_BLOCK, count // 16)), len(pencil.values) == count
+    width, is_first = block, True
     while not complete:
-        loads = [load for _ in range(block) if (load := pencil.random_load()) is not None]
+        loads = [load for _ in range(width) if (load := pencil.random_load()) is not None]
         if not loads:
             break
         values, vectors, reached = _converge(pencil, loads, count)
@@ -59,8 +61,9 @@ def lowest_eigenpairs(pencil: Pencil, count: int) -> tuple[Floats, Floats]:
         if reached:
             below = values[values < (1 - _GOAL) * np.sort(pencil.values)[count - 1]]
             copies = np.searchsorted(values, (1 + _ALIKE) * below) - np.arange(len(below))
-            complete = copies.max(initial=0) < block
+            complete = copies.max(initial=0) < width
             block *= 2 if np.count_nonzero(copies >= block) > 1 else 1
+            width, is_first = 1 if is_first else block, False
     order = np.argsort(pencil.values, kind="stable")[:count]
     return pencil.values[order], pencil.vectors[order]
 

@@ -11,6 +11,8 @@ from vempar.cli.job import add_job_arguments, run_and_print
 from vempar.runtime.errors import InputError
 
 if TYPE_CHECKING:
+    from vempar.models.job import Job
+    from vempar.models.spectrum import Spectrum
     from vempar.partition import Communicator
 
 _DEFAULT_COUNT = 6
@@ -38,14 +40,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, comm: Communicator) -> None:
-    from vempar.models.modes import run_modes
+    from vempar.models.modes import beside_solution, run_modes
 
     if args.mode and not args.plot:
         raise InputError("--mode needs --plot")
-    own = {"probes": args.probe, "estimate": not args.no_estimate}
-    run_and_print(
-        args,
-        own,
-        comm,
-        lambda job: run_modes(replace(job, probes=job.probes or []), args.count, comm, args.mode or 1),
-    )
+
+    def find(job: Job) -> Spectrum:
+        job = replace(job if args.output else beside_solution(job), probes=job.probes or [])
+        return run_modes(job, args.count, comm, args.mode or 1)
+
+    run_and_print(args, {"probes": args.probe, "estimate": not args.no_estimate}, comm, find)

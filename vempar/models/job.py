@@ -16,7 +16,7 @@ from vempar.partition import Communicator
 from vempar.problem.timing import Timing
 from vempar.runtime.errors import InputError
 from vempar.runtime.progress import announce
-from vempar.runtime.stopwatch import Stopwatch, resources
+from vempar.runtime.stopwatch import Stopwatch, resources, stage
 from vempar.space.space import VirtualSpace
 
 if TYPE_CHECKING:
@@ -144,6 +144,22 @@ class Job:
                 self.picture.check(comm)
             if self.picture and space:
                 check_picture(self.picture, space, arrays)
+
+    def write(self, result: Any, **shown: Any) -> list[str]:
+        """The output and the picture of a result with several fields, and their paths. Collective.
+
+        Args:
+            shown: the keyword by which its ``plot`` chooses a field.
+        """
+        paths = [str(path) for path in (self.output, self.picture and self.picture.path) if path]
+        if paths:
+            with stage("output"):
+                announce("writing")
+                if self.output:
+                    result.write(self.output, samples=self.samples)
+                if self.picture:
+                    result.plot(**vars(self.picture), **shown)
+        return paths
 
     def finish(self, solution: Solution) -> Solution:
         """Estimate, probe and write as the job says, and add all that to the report. Collective."""

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from inspect import signature
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from vempar.algebra.eigen import lowest_eigenpairs
 from vempar.algebra.eigen_pencil import Pencil
+from vempar.algebra.settings import SolverSettings
 from vempar.algebra.ties import constrained_solver
 from vempar.element.monomials import dimension
 from vempar.forms.coefficient import Coefficient
@@ -19,6 +20,7 @@ from vempar.models.domain import Domain
 from vempar.models.homogeneous import without_data
 from vempar.models.job import Job
 from vempar.models.method import Method
+from vempar.models.solving import METHOD_OPTIONS, closing
 from vempar.models.spectrum import Spectrum
 from vempar.partition import Communicator
 from vempar.parts.function import Function
@@ -31,7 +33,7 @@ from vempar.problem.messages import unknown
 from vempar.results.energy_estimate import estimate_energy
 from vempar.runtime import choices
 from vempar.runtime.arrays import Floats
-from vempar.runtime.errors import InputError, SolverError
+from vempar.runtime.errors import InputError
 from vempar.runtime.progress import announce
 from vempar.runtime.stopwatch import Stopwatch, resources, stage
 from vempar.runtime.threads import one_blas_thread
@@ -41,7 +43,8 @@ from vempar.space.constraints import Constraints
 MAX_COUNT = 2000  # the work on the basis grows with its cube, and is the same on every rank
 _UNRESOLVED = 0.1  # an estimated relative error from which an eigenvalue may be out of its place
 _MULTIPLE = 1e-10  # eigenvalues this close are equal, and any mixture of their modes is a mode
-_METHOD = set(signature(Method.checked).parameters) - {"comm", "condition_number", "best_approximation"}
+# Unknowns up to which a factorization pays, with some eight solves for each eigenvalue; and at the most.
+_FACTORED_FOR_EACH, _MOST_FACTORED = 5_000, 100_000
 
 
 def modes(
@@ -57,7 +60,8 @@ def modes(
     """The lowest eigenvalues of -div(K grad u) + c u = λ m u, with their modes. Collective.
 
     Args:
-        mesh: as for `solve`. A problem file supplies all that is not given here.
+        mesh: as for `solve`. A problem file supplies all that is not given here. If its ``output`` is
+            NAME.vtu, the modes are written to NAME_modes.vtu.
         problem: its ``capacity`` is m. Its conditions count as homogeneous, and faces with none are
             insulated. Without a problem, K = m = 1 and u = 0 all round.
         count: how many. A multiple eigenvalue counts as often as it occurs.
@@ -74,10 +78,17 @@ def modes(
     """
     comm = communicator_for(mesh, comm)
     with comm.agree():
-        for name in sorted(method.keys() - _METHOD - {"tolerance"}):
-            raise InputError(f"modes: {unknown('option', name, sorted(_METHOD))}")
+        for name in sorted(method.keys() - {*METHOD_OPTIONS, "tolerance"}):
+            raise InputError(f"modes: {unknown('option', name, METHOD_OPTIONS)}")
         job = Job.of(mesh, {"problem": problem, "degree": degree, "estimate": estimate} | method)
-    return run_modes(job, count, comm)
+    return run_modes(beside_solution(job), count, comm)
+
+
+def beside_solution(job: Job) -> Job:
+    """With NAME_modes.vtu for a problem file's output NAME.vtu, which is where `solve` writes."""
+    if job.output is None or not (path := Path(job.output)).suffix:
+        return job
+    return replace(job, output=str(path.with_stem(f"{path.stem}_modes")))
 
 
 @one_blas_thread()
@@ -92,7 +103,7 @@ def run_modes(job: Job, count: int, comm: Communicator, shown: int = 1) -> Spect
         idle = [name for name in ("tolerance", "max_dofs") if getattr(job, name) is not None]
         if job.is_series:
             raise InputError(f"modes cannot be written to {job.output}: give a .vtu or a .pvtu")
-        for name in idle + sorted(options.keys() - _METHOD):
+        for name in idle + sorted(options.keys() - METHOD_OPTIONS):
             raise InputError(
                 f"modes cannot be found with `{name}`: leave it out, and choose a mesh and a degree"
             )
@@ -115,7 +126,8 @@ def run_modes(job: Job, count: int, comm: Communicator, shown: int = 1) -> Spect
         numbers |= report.describe_solve(pencil.solver, pencil.effort, comm.bytes_sent - sent)
         numbers |= {"warnings": [*space.mesh.warnings, *warnings]}
         spectrum = Spectrum(found, bound.diffusion, report.describe_space(space, domain, method) | numbers)
-        spectrum.finish(job, shown)
+        spectrum.report |= _probes(found, job.probes) if job.probes is not None else {}
+        spectrum.report["files"] = job.write(spectrum, mode=shown)
     space.forget_elements()
     method.settings.options.print_reports(comm)
     spectrum.report |= resources(clock.seconds(), comm)
@@ -132,19 +144,27 @@ def _eigenpairs(
     stiffness, M = terms.stiffness(space, problem, method.weigh), terms.mass(space, capacity)
     with stage("assemble"):
         A = stiffness + terms.robin(space, problem) + terms.contacts(space, problem)
-        solver = constrained_solver(A, constraints, method.settings)
-    try:
-        with stage("solve"):
-            pencil = Pencil(solver, constraints, M)
-            values, vectors = lowest_eigenpairs(pencil, count)
-    except BaseException as error:
-        solver.close_after(error)
-        if isinstance(error, SolverError):
-            raise SolverError(f"{error}{report.name_contrast(space, problem)}") from None
-        raise
-    solver.close()
+        solver = constrained_solver(A, constraints, _for_many_solves(method.settings, constraints, count))
+    with closing(solver, problem), stage("solve"):
+        pencil = Pencil(solver, constraints, M)
+        values, vectors = lowest_eigenpairs(pencil, count)
     _refuse_beyond(len(values), count, "only")
     return values, vectors, pencil
+
+
+def _for_many_solves(settings: SolverSettings, constraints: Constraints, count: int) -> SolverSettings:
+    """With the direct solver on larger systems than for one load, if the choice is ours."""
+    space = constraints.space
+    unknowns = space.comm.sum(
+        int(np.count_nonzero((constraints.free & space.dofs.owned)[: space.dofs.skeleton]))
+    )
+    is_ours = (
+        settings.solver == "auto"
+        and settings.operator != "factored"
+        and not settings.options.choose_the_method
+    )
+    pays = settings.backend == "petsc" and unknowns <= min(_FACTORED_FOR_EACH * count, _MOST_FACTORED)
+    return replace(settings, solver="direct") if is_ours and pays else settings
 
 
 def _most_eigenvalues(space: Space, constraints: Constraints) -> int:
@@ -194,6 +214,14 @@ def _estimate(value: float, u: Function, problem: BoundProblem, capacity: Coeffi
     inertia = Combination(lambda m, mode: value * m * mode, [capacity, Sampled(u.projections.l2.values)])
     errors = estimate_energy(u, replace(problem, source=inertia)).cells  # of the steady problem that u solves
     return u.space.comm.sum(float(errors @ errors / value))
+
+
+def _probes(found: list[Function], points: list[list[float]]) -> dict[str, Any]:
+    """The report's entries, with a row for each mode."""
+    rows = [report.describe_probes(u, points) for u in found]
+    return {key: [row[key] for row in rows] for key in ("probes", "probe_gradients")} | {
+        "probe_points": points
+    }
 
 
 def _unresolved(estimates: list[float]) -> list[str]:

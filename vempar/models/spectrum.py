@@ -9,13 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vempar.forms.coefficient import Coefficient
-from vempar.models.job import Job
-from vempar.models.report import describe_probes
 from vempar.parts.function import Function
 from vempar.runtime import choices
 from vempar.runtime.arrays import Floats
-from vempar.runtime.progress import announce
-from vempar.runtime.stopwatch import stage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,21 +56,6 @@ class Spectrum:
         if options.get("label") is None and Picture(path, **options).shows("u"):
             options["label"] = f"mode {mode}, λ = {self.eigenvalues[index]:.5g}"
         return draw_picture(self.modes[index], Picture(path, **options), self._diffusion)
-
-    def finish(self, job: Job, shown: int) -> None:
-        """Probe, write, and draw the mode ``shown`` as the job says, and add all that to the report."""
-        files = [str(path) for path in (job.output, job.picture and job.picture.path) if path]
-        if job.probes is not None:
-            rows = [describe_probes(u, job.probes) for u in self.modes]
-            self.report |= {key: [row[key] for row in rows] for key in ("probes", "probe_gradients")}
-            self.report |= {"probe_points": job.probes, "files": files}
-        if files:
-            with stage("output"):
-                announce("writing")
-                if job.output:
-                    self.write(job.output, samples=job.samples)
-                if job.picture:
-                    self.plot(**vars(job.picture), mode=shown)
 
     def __repr__(self) -> str:
         return "\n".join(f"{label:<10} {text}" for label, text in _lines(self.report))

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,13 +16,14 @@ from vempar.models import terms
 from vempar.models.homogenization.sample import Sample
 from vempar.models.homogenization.solver import PeriodicSolver
 from vempar.models.method import Method
-from vempar.models.report import describe_solve, name_contrast
+from vempar.models.report import describe_solve
+from vempar.models.solving import closing
 from vempar.parts.function import Function
 from vempar.parts.space import Space
 from vempar.problem import BoundProblem, Problem, bind_to_space
 from vempar.problem.definition import Dirichlet
 from vempar.runtime.arrays import Floats
-from vempar.runtime.errors import SolverError, not_finite
+from vempar.runtime.errors import not_finite
 from vempar.runtime.stopwatch import stage
 
 _RESIDUAL = 1e-10  # where a looser solve saves work. The tensor's error goes with its square
@@ -62,7 +61,7 @@ class Fields:
         solves, warnings = [], []
         # Only plates hold other dofs in each direction, and so need a matrix for each.
         for group in [[axis] for axis in axes] if sample.conditions == "plates" else [axes] * bool(axes):
-            with _solver(A, problems[group[0]], method) as solver:
+            with closing(_solver(A, problems[group[0]], method), base) as solver:
                 levels = solver.floating.warnings() if solver.floating else []  # which do not matter here
                 for axis in group:
                     found[axis] = _solve(solver, problems[axis], sample, axis)
@@ -94,19 +93,10 @@ def _driven(sample: Sample, axis: int) -> Problem:
     return replace(sample.problem, boundary={**sample.problem.boundary, **sides})
 
 
-@contextmanager
-def _solver(A: Operator, problem: BoundProblem, method: Method) -> Iterator[ConstrainedSolver]:
+def _solver(A: Operator, problem: BoundProblem, method: Method) -> ConstrainedSolver:
     with stage("assemble"):
         kind = PeriodicSolver if len(A.space.mesh.periods) else ConstrainedSolver
-        solver = kind(A, terms.constraints(A.space, problem), method.settings)
-    try:
-        yield solver
-    except BaseException as error:
-        solver.close_after(error)
-        if isinstance(error, SolverError):
-            raise SolverError(f"{error}{name_contrast(A.space, problem)}") from None
-        raise
-    solver.close()
+        return kind(A, terms.constraints(A.space, problem), method.settings)
 
 
 def _solve(solver: ConstrainedSolver, problem: BoundProblem, sample: Sample, axis: int) -> Equilibrium:

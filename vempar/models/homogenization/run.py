@@ -16,6 +16,7 @@ from vempar.models.homogenization.tolerance import estimated, fields_to_toleranc
 from vempar.models.job import Job
 from vempar.models.method import Method
 from vempar.models.report import describe_space
+from vempar.models.solving import METHOD_OPTIONS
 from vempar.partition import Communicator
 from vempar.parts.space import communicator_for
 from vempar.problem import Problem
@@ -24,7 +25,6 @@ from vempar.problem.degrees import uniform_degree
 from vempar.problem.messages import unknown
 from vempar.runtime import choices
 from vempar.runtime.errors import InputError
-from vempar.runtime.progress import announce
 from vempar.runtime.stopwatch import Stopwatch, resources, stage
 from vempar.runtime.threads import one_blas_thread
 from vempar.runtime.warnings import warn
@@ -32,17 +32,6 @@ from vempar.space.rules import Rules
 
 CONDITIONS = ("periodic", "plates", "linear")
 _MANY_CELLS = 50_000  # beyond which the default degree is 1, and only a tolerance pays for an estimate
-_METHOD = (
-    "basis",
-    "stabilization",
-    "quadrature_degree",
-    "solver",
-    "operator",
-    "backend",
-    "petsc_options",
-    "partitioner",
-    "seed",
-)
 
 
 def homogenize(
@@ -79,8 +68,8 @@ def homogenize(
     """
     comm = communicator_for(mesh, comm)
     with comm.agree():
-        for name in options.keys() - _METHOD:
-            raise InputError(f"homogenize: {unknown('option', name, _METHOD)}")
+        for name in options.keys() - METHOD_OPTIONS:
+            raise InputError(f"homogenize: {unknown('option', name, METHOD_OPTIONS)}")
         given = {"problem": problem, "degree": degree, "tolerance": tolerance, "max_dofs": max_dofs}
         job = Job.of(mesh, given | options)
     return run_job(job, conditions, comm)
@@ -96,7 +85,7 @@ def run_job(job: Job, conditions: str, comm: Communicator, direction: str = "x")
         conditions = choices.choose("conditions", conditions, CONDITIONS)
         problem = checked_problem(arguments.pop("problem", None), conditions)
         for name in [
-            *(arguments.keys() - _METHOD),
+            *(arguments.keys() - METHOD_OPTIONS),
             *["probes"] * bool(job.probes),
             *["a .pvd"] * job.is_series,
         ]:
@@ -131,19 +120,7 @@ def run_job(job: Job, conditions: str, comm: Communicator, direction: str = "x")
         report["warnings"] = [*space.mesh.warnings, *fields.warnings, *warnings]
         warn(fields.warnings + warnings, comm.rank)
         result = Homogenization(fields, report)
-        report["files"] = _write(job, result, direction)
+        report["files"] = job.write(result, direction=direction)
     method.settings.options.print_reports(comm)
     report |= resources(clock.seconds(), comm)
     return result
-
-
-def _write(job: Job, result: Homogenization, direction: str) -> list[str]:
-    paths = [str(path) for path in (job.output, job.picture and job.picture.path) if path]
-    if paths:
-        with stage("output"):
-            announce("writing")
-            if job.output:
-                result.write(job.output, samples=job.samples)
-            if job.picture:
-                result.plot(direction=direction, **vars(job.picture))
-    return paths
