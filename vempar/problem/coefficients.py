@@ -113,7 +113,7 @@ def bind_diffusion(
     given: object, mesh: Mesh, key: str = "equation.diffusion", voids: bool = False
 ) -> Piecewise:
     """K. It may be zero in regions that have no cells, and with ``voids`` in some cells too. Collective."""
-    if _is_field(given, mesh):
+    if _is_field(given, mesh, tensors=True):
         K = _from_field(given, key, mesh, None, tensors=True)
     elif isinstance(given, Mapping) and list(given) == ["crystal"] and "crystal" not in mesh.regions:
         K = _from_crystal(given["crystal"], f"{key}.crystal", mesh)
@@ -141,7 +141,7 @@ def bind_diffusion(
 
 def bind_scalar(given: object, key: str, mesh: Mesh, rule: Rule | None = None) -> Piecewise | None:
     """c or f, or None if it is zero on every rank. Collective."""
-    if _is_field(given, mesh):
+    if _is_field(given, mesh, tensors=False):
         bound = _from_field(given, key, mesh, rule, tensors=False)
     else:
         bound = _from_functions(given, key, mesh, lambda value, name: scalar_function(value, name, rule))
@@ -225,11 +225,15 @@ def _refuse_cells_without_value(missing: Any, key: str, mesh: Mesh) -> None:
             )
 
 
-def _is_field(given: object, mesh: Mesh) -> bool:
+def _is_field(given: object, mesh: Mesh, *, tensors: bool) -> bool:
+    """Whether this gives a cell array, and not the value in a region that is named "field"."""
     if not isinstance(given, Mapping) or list(given) != ["field"]:
         return False
-    name = given["field"]
-    return "field" not in mesh.regions or (isinstance(name, str) and name in mesh.cell_data)
+    if "field" not in mesh.regions:
+        return True
+    if isinstance(entry := given["field"], np.ndarray):
+        return entry.shape not in ([(), (3,), (3, 3)] if tensors else [()])
+    return isinstance(entry, str) and entry in mesh.cell_data
 
 
 def _from_field(given: Any, key: str, mesh: Mesh, rule: Rule | None, *, tensors: bool) -> Piecewise:

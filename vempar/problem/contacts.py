@@ -48,19 +48,34 @@ def _between(given: object, key: str, mesh: Mesh, adjacency: Adjacency) -> Ints:
     if isinstance(given, str) and given == "cells":
         labels = mesh.source_ids
     else:
-        names = (
-            list(mesh.regions)
-            if isinstance(given, str) and given == "regions"
-            else _two_regions(given, key, mesh)
-        )
-        labels = np.full(len(mesh.cells), -1)
-        for label, name in enumerate(names):
-            labels[mesh.regions[name]] = label
+        is_any = isinstance(given, str) and given == "regions"
+        labels = _labels(_parts(mesh) if is_any else _two_regions(given, key, mesh), key, mesh)
     behind, before = adjacency.beside(labels).T
     faces = np.flatnonzero((behind >= 0) & (before >= 0) & (behind != before))
     if not mesh.comm.any(len(faces) > 0):
         raise InputError(f"{key} = {quote(given)} selects no face: parts that only touch need glue = true")
     return faces
+
+
+def _parts(mesh: Mesh) -> list[str]:
+    """The regions, but for those of all cells, which many decks have."""
+    lacking = mesh.comm.sum(
+        np.array([len(mesh.cells) - len(each) for each in mesh.regions.values()], np.int64)
+    )
+    return [name for name, count in zip(mesh.regions, lacking, strict=True) if count]
+
+
+def _labels(names: list[str], key: str, mesh: Mesh) -> Ints:
+    """(cells,) the index of each one's region among these, or -1."""
+    labels = np.full(len(mesh.cells), -1)
+    with mesh.comm.agree():
+        for label, name in enumerate(names):
+            if (other := labels[mesh.regions[name]].max(initial=-1)) >= 0:
+                raise InputError(
+                    f"{key}: the regions {names[other]!r} and {name!r} overlap: name two that do not"
+                )
+            labels[mesh.regions[name]] = label
+    return labels
 
 
 def _two_regions(given: object, key: str, mesh: Mesh) -> list[str]:

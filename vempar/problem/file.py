@@ -160,9 +160,8 @@ def _table(value: Any, key: str, known: Collection[str]) -> dict[str, Any]:
 def _check_syntax(value: Any, key: str) -> None:
     """Find a mistyped expression now, and not after a large mesh has been read."""
     if isinstance(value, dict) and not is_table(value):
-        for region, entry in value.items():
-            if region != "field":
-                _check_syntax(entry, f"{key}.{region}")
+        for region, entry in value.items() if list(value) != ["field"] else ():  # an array has any name
+            _check_syntax(entry, f"{key}.{region}")
     elif isinstance(value, list):
         for entry in value:
             _check_syntax(entry, key)

@@ -121,9 +121,13 @@ def _parts(data: Any) -> dict[Any, Any] | None:
     if is_dataclass(data):
         return {each.name: getattr(data, each.name) for each in fields(data) if each.name not in _NO_DATA}
     if isinstance(data, Mapping):
-        names_an_array = list(data) == ["field"] and isinstance(data["field"], str | np.ndarray)
-        return {} if names_an_array else dict(data)
+        return {} if list(data) == ["field"] and _may_be_array(data["field"]) else dict(data)
     return dict(enumerate(data)) if isinstance(data, list | tuple) else None
+
+
+def _may_be_array(given: object) -> bool:
+    """Whether ``{"field": given}`` may be a cell array, even one named u. Else "field" is a region's name."""
+    return isinstance(given, np.ndarray) or (isinstance(given, str) and given.isidentifier())
 
 
 def _leaves(data: Any, key: str = "") -> Iterator[tuple[str, Any]]:
