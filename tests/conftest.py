@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import SHARED
+from support import ROOT, SHARED
 
 from vempar.runtime.launcher import launch_environment
 
@@ -20,19 +20,43 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("vempar")
+STALE = pytest.StashKey()
 
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the tests that tests/slow.txt lists")
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m and -k take any away
 def pytest_collection_modifyitems(config, items):
-    if config.getoption("--slow"):
-        return
-    slow = {f"tests/{line}" for line in Path(__file__).with_name("slow.txt").read_text().splitlines()}
+    lines = Path(__file__).with_name("slow.txt").read_text().splitlines()
+    slow, found = {f"tests/{line}" for line in lines if not line.startswith("#")}, set()
     for item in items:
-        if slow & {item.nodeid, item.nodeid.partition("[")[0]}:
+        found |= (listed := slow & {item.nodeid, item.nodeid.partition("[")[0]})
+        if listed and not config.getoption("--slow"):
             item.add_marker(pytest.mark.skip(reason="slow: give --slow"))
+    is_partial = config.getoption("lf", False) or any("::" in word for word in config.args)
+    whole = set() if is_partial else {item.path for item in items}
+    files = {line: ROOT / line.partition("::")[0] for line in slow - found}
+    config.stash[STALE] = sorted(line for line, path in files.items() if path in whole or not path.is_file())
+
+
+@pytest.fixture
+def stale_slow_tests(request):
+    """The lines of slow.txt that name no test, as far as the files that were collected show."""
+    return request.config.stash[STALE]
+
+
+@pytest.fixture
+def solve_file(tmp_path):
+    """Solves a problem file with this text, on one cube."""
+    import vempar
+
+    def solve(text):
+        (tmp_path / "part.toml").write_text(f'mesh = "cube:1"\n{text}\n')
+        return vempar.solve(tmp_path / "part.toml")
+
+    return solve
 
 
 @pytest.fixture(scope="session")

@@ -184,11 +184,9 @@ def test_the_file_says_the_same(tmp_path):
         ("[boundary.xmin]\nfloating = 1\n[boundary.ymin]\ndirichlet = 0", "boundary.xmin cannot float: at"),
     ],
 )
-def test_refusals_name_the_key(tmp_path, text, message):
-    path = tmp_path / "bad.toml"
-    path.write_text(f'mesh = "cube:1"\n{text}\n')
+def test_refusals_name_the_key(solve_file, text, message):
     with pytest.raises(vempar.InputError, match=message):
-        vempar.solve(path)
+        solve_file(text)
 
 
 def test_a_floating_surface_with_nothing_flowing_takes_the_level_around_it():

@@ -1,12 +1,13 @@
 """Time and nonlinear data together with the other features."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import vempar
-from vempar import Contact, Dirichlet, Floating, Inflow, Problem, Radiation, Robin, Source, Time
+from vempar import Contact, Dirichlet, Floating, Inflow, Neumann, Problem, Radiation, Robin, Source, Time
 from vempar.mesh.geometry import cell_centroids
 from vempar.partition import SerialCommunicator
 
@@ -85,6 +86,39 @@ def test_names_are_not_taken_for_keys():
         assert (solution.mean, solution.report["warnings"]) == (pytest.approx(-1), [])
 
 
+def test_a_sole_region_may_be_named_field():
+    mesh = vempar.load_mesh("cube:1", comm=SerialCommunicator())
+    mesh = replace(mesh, regions={"field": np.arange(1)}, cell_data={"t": np.array([3.0])})
+    for source, mean in ("2 * t", 1), ("t", 3), (np.array([5.0]), 5):
+        problem = Problem({"field": np.ones(3)}, source={"field": source}, time=Time(1, 0, step=1))
+        assert vempar.solve(mesh, problem, degree=[1]).mean == pytest.approx(mean)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"source": "x * t * (1 - t)", "boundary": {"xmax": Neumann("y * (1 - t)")}},
+        {"source": lambda x, y, z, t: t + 0 * x, "time": Time(1, "steady", step=1)},
+        {"source": "where(u > 9, x, 0)", "time": None},
+        {"source": "where(u > 9, x, 0)"},
+        {"reaction": "u^2"},
+        {"exact": "exp(-3 * t) * sin(x + y + z)", "boundary": {}},
+    ],
+    ids=["switched off", "switched on", "steady thermostat", "thermostat", "tangent", "manufactured"],
+)
+def test_data_that_are_rightly_zero_get_no_warning(data):
+    problem = Problem(**{"boundary": {"xmin": Dirichlet(0)}, "time": Time(1, 0, step=1)} | data)
+    assert vempar.solve("cube:1", problem, degree=1).report["warnings"] == []
+
+
+def test_a_source_that_the_rule_misses_is_warned_of_though_other_data_change(comm):
+    speck = "1 if hypot(x - 0.31, y - 0.2, z) < 1e-3 else 0"
+    problem = Problem(source=speck, boundary={"xmin": Dirichlet("t")}, time=Time(1, 0, [0.5], step=1))
+    with warnings.catch_warnings(action="ignore"):
+        (line,) = vempar.solve("cube:1", problem, degree=1, comm=comm).report["warnings"]
+    assert "the source is zero at every quadrature point" in line
+
+
 @pytest.mark.parametrize(
     ("source", "boundary"), [(0, {"xmax": Radiation(1, 400)}), ("where(x > 0.5, 400 - u, 0)", {})]
 )
@@ -99,13 +133,48 @@ def test_the_heat_through_a_stiff_robin_face_balances(comm):
     assert -report["history"]["heat_out"][-1] == pytest.approx(report["integral"], rel=1e-7)
 
 
+@pytest.mark.parametrize(
+    "clamp",
+    [
+        Robin("where(t < 0.5, 0, 1e10)", 1),
+        Robin(lambda x, y, z, t: 1e10 * (t >= 0.5) + 0 * x, 1),
+        Neumann("where(t < 0.5, 0, 1e10 * (1 - u))"),
+    ],
+    ids=["expression", "function", "tangent"],
+)
+def test_a_transfer_that_jumps_to_1e10_holds_the_face_under_a_fixed_step(clamp):
+    time = Time(1, 0, step=0.5)
+    solution = vempar.solve("cube:2", Problem(boundary={"xmax": clamp}, time=time), degree=1)
+    assert solution.report["boundaries"]["xmax"]["mean"] == pytest.approx(1, abs=1e-6)
+    assert solution.report["warnings"] == [] and solution.report["time"]["matrices"] <= 4
+
+
+def test_a_stiff_robin_face_beside_a_nonlinear_k_is_as_good_as_held(comm):
+    problem = Problem("1 + u", boundary={"xmin": Dirichlet(0), "xmax": Robin(1e10, 1)})
+    solution = vempar.solve("cube:2", problem, degree=1, comm=comm)
+    assert solution.fluxes["xmin"] == pytest.approx(1.5, rel=1e-5)
+
+
+def test_a_stiff_robin_face_at_rest_stays_there():
+    clamp = Robin("where(t < 0.5 or y < 0.5, 0, 1e10)", 1)
+    solution = vempar.solve("cube:1", Problem(boundary={"xmax": clamp}, time=Time(1, 1, step=0.25)))
+    assert solution.mean == pytest.approx(1, abs=1e-6)
+
+
 def test_radiation_inside_a_robin_condition_has_no_faces_of_its_own():
     with pytest.raises(vempar.InputError, match="give `where` to that"):
         vempar.solve("cube:1", Problem(boundary={"xmax": Robin(1, 3, radiation=Radiation(1, 3, "y < 1"))}))
 
 
-def test_a_saved_time_that_the_output_cannot_hold_is_refused(tmp_path):
-    path = tmp_path / "part.toml"
-    path.write_text('mesh = "cube:1"\noutput = "a.vtu"\n[time]\nend = 2\ninitial = "Steady"\nsave = [1]')
+def test_a_saved_time_that_the_output_cannot_hold_is_refused(solve_file):
     with pytest.raises(vempar.InputError, match="cannot hold"):
-        vempar.solve(path)
+        solve_file('output = "a.vtu"\n[time]\nend = 2\ninitial = "Steady"\nsave = [1]')
+
+
+def test_a_contact_between_regions_does_not_hang_on_their_order(comm):
+    mesh, ends = halves("cube:2x1x2"), {"xmin": Dirichlet(1), "xmax": Dirichlet(0)}
+    problem = Problem(boundary=ends | {"joint": Contact(1, between="regions")})
+    whole, part = (replace(mesh, regions=mesh.regions | {"set": np.arange(count)}) for count in (4, 2))
+    assert vempar.solve(whole, problem, degree=1, comm=comm).fluxes["xmax"] == pytest.approx(0.5)
+    with pytest.raises(vempar.InputError, match="and 'set' overlap"):
+        vempar.solve(part, problem, degree=1, comm=comm)

@@ -218,8 +218,6 @@ def test_no_matrix_or_state_outlives_its_step():
         ('[boundary.xmin]\ninflow = "t"', "boundary.xmin.inflow depends on t"),
     ],
 )
-def test_refusals_name_the_key(tmp_path, text, message):
-    path = tmp_path / "bad.toml"
-    path.write_text(f'mesh = "cube:1"\n{text}\n')
+def test_refusals_name_the_key(solve_file, text, message):
     with pytest.raises(vempar.InputError, match=message):
-        vempar.solve(path)
+        solve_file(text)

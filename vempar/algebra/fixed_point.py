@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vempar.algebra.solver import ConstrainedSolver, Equilibrium
+from vempar.algebra.strategy import NotConverged
 from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError, SolverError
 from vempar.space.space import VirtualSpace
@@ -16,6 +18,8 @@ _MEMORY = 6  # earlier steps that Anderson's method combines
 _TOO_FAR = 1.5  # a trial whose correction is this many times the last has overshot
 _MOST_TRIALS = 12  # of one step
 _SHOWN = 6  # residuals in a message
+_MOST_NOISE = 1e-5, 1e-7  # what may be put down to rounding: of u's range, or of its size if that is more
+_SURE, _ROUGH = 1e-6, 0.1  # how well a correction must be known: against u's range, and against itself
 
 
 class Diverged(SolverError):
@@ -27,6 +31,23 @@ def largest(space: VirtualSpace, dofs: Floats) -> float:
     return space.comm.max(float(np.abs(dofs).max(initial=0)))
 
 
+def correct(
+    solver: ConstrainedSolver, load: Floats, values: Floats, size: Callable[[], float], tolerance: float = 0.0
+) -> Equilibrium:
+    """Solve for a correction to a u that varies by about this size. Collective.
+
+    The solver refuses what rounding leaves uncertain, but a small correction needs few digits of its own.
+    """
+    try:
+        return solver.solve(load, values, tolerance)
+    except NotConverged:
+        raise
+    except SolverError:
+        rough = solver.solve(load, values, tolerance, enough=_ROUGH)
+    enough = _SURE * size() / largest(solver.space, rough.u.high)
+    return rough if enough >= _ROUGH else solver.solve(load, values, tolerance, enough=enough)
+
+
 @dataclass(frozen=True)
 class Iteration:
     """A nonlinear system, and how far to solve it.
@@ -35,12 +56,14 @@ class Iteration:
         correction: from dofs u (size,) and a flag, the step that the linear system at hand takes for their
             residual. With the flag set, u is that of the call before, where the system is to be renewed.
         size: from dofs, what a correction is measured against. That ratio is the relative residual.
+        noise: from dofs, how long a correction may be that comes from the rounding of their residual.
         slow: a correction that is more than this share of the last calls for a new linear system.
     """
 
     space: VirtualSpace
     correction: Callable[[Floats, bool], Floats]
     size: Callable[[Floats], float]
+    noise: Callable[[Floats], float]
     tolerance: float
     most: int
     slow: float
@@ -55,8 +78,9 @@ class Iteration:
         history: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY + 1)
         while True:
             length = largest(self.space, step)
-            residuals.append(length / (self.size(u + step) or 1))
-            if residuals[-1] <= self.tolerance:
+            residuals.append(length / (size := self.size(u + step) or 1))
+            is_small = length <= max(_MOST_NOISE[0] * size, _MOST_NOISE[1] * largest(self.space, u))
+            if residuals[-1] <= self.tolerance or (is_small and length <= self.noise(u)):
                 return u, step, residuals
             if len(residuals) == self.most:
                 raise _diverged(residuals, f"in {self.most} iterations", cause)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from vempar.algebra.extended import Extended
-from vempar.algebra.fixed_point import Iteration, largest
+from vempar.algebra.fixed_point import Iteration, correct, largest
 from vempar.algebra.operator import Operator
 from vempar.algebra.settings import SolverSettings
 from vempar.algebra.solver import ConstrainedSolver, Equilibrium
@@ -23,11 +23,13 @@ from vempar.problem.linearization import at_state, has_u, is_nonlinear, lineariz
 from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError, VemparError
 from vempar.runtime.progress import announce, shown_alone
+from vempar.space.dofs import add_at
 from vempar.space.function import VirtualFunction
 from vempar.space.space import VirtualSpace
 
 _TOLERANCE, _MOST_ITERATIONS = 1e-9, 60  # of the last correction, against the range of u
-_LEAST_RANGE = 1e-3  # of u's size, since a solution may be constant, and its rounding is not
+LEAST_RANGE = 1e-3  # of u's size, since a solution may be constant, and its rounding is not
+_ROUNDING = 10 * float(np.finfo(float).eps)  # of a sum over a face's dofs
 _SLOW = 0.01  # if a correction is more than this share of the last, a new matrix is worth its price
 
 
@@ -61,19 +63,19 @@ class NonlinearModel:
                 if anew or self.solver is None:
                     self.close()
                     self.solver = constrained_solver(system.matrices.A, self._constraints, self._settings)
-                found = self.solver.solve(
-                    system.load - system.matrices.A.action(Extended(dofs))[0], system.values - dofs
-                )
+                defect = system.load - system.matrices.A.action(Extended(dofs))[0]
+                found = correct(self.solver, defect, system.values - dofs, lambda: size(dofs))
             steps.append(replace(found, u=Extended(dofs[:0])))
             return found.u.high
 
         def size(dofs: Floats) -> float:
-            return span(*extent(space, dofs), _LEAST_RANGE)
+            return span(*extent(space, dofs), LEAST_RANGE)
 
+        iteration = Iteration(
+            space, correction, size, lambda dofs: noise(system, dofs), _TOLERANCE, _MOST_ITERATIONS, _SLOW
+        )
         try:
-            u, step, residuals = Iteration(space, correction, size, _TOLERANCE, _MOST_ITERATIONS, _SLOW).run(
-                u
-            )
+            u, step, residuals = iteration.run(u)
         except VemparError:
             self.close()
             raise
@@ -120,6 +122,27 @@ def system_near(
     near = linearized(problem, VirtualFunction(space, u).projections.l2.values, largest(space, u), cells_too)
     changes = any(map(has_u, (problem.diffusion, problem.reaction, problem.source)))
     return System(near, Matrices.of(space, near, weigh, None if changes else stiffness))
+
+
+def diagonal(operator: Operator) -> Floats:
+    """(size,) this rank's share of the sizes of its entries."""
+    entries = np.zeros(operator.space.dofs.size)
+    for block in operator.blocks:
+        add_at(entries, block.dofs, np.abs(block.matrices.diagonal))
+    return entries
+
+
+def face_stiffness(system: System) -> Floats:
+    """(size,) the diagonal of the faces' terms over the cells', if any are Robin. Collective."""
+    dofs, matrices = system.space.dofs, system.matrices
+    if not any(condition.kind == "robin" for condition in system.problem.conditions):
+        return np.zeros(dofs.size)
+    return dofs.sum(diagonal(matrices.exchange)) / dofs.sum(diagonal(matrices.stiffness))
+
+
+def noise(system: System, u: Floats) -> float:
+    """How far the rounding of a stiff face's term moves the dofs that only cells hold. Collective."""
+    return _ROUNDING * largest(system.space, face_stiffness(system)) * largest(system.space, u)
 
 
 def extent(space: VirtualSpace, u: Floats) -> tuple[float, float]:

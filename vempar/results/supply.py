@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 
 from vempar.algebra.floating import FloatingBodies
 from vempar.problem import BoundCondition, BoundProblem
 from vempar.problem.exact import ManufacturedSource
 from vempar.problem.functions import Formula
+from vempar.problem.linearization import has_u
 from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError
 from vempar.space.cell_batch import Quadrature
@@ -21,10 +24,19 @@ _MUCH_FINER = 4  # degrees above the rule for boundary data, so that its own err
 _ADVICE = "refine the mesh there, or raise the quadrature degree"
 
 
-def unresolved_data(space: VirtualSpace, problem: BoundProblem, total_source: float, rule: Rule) -> list[str]:
-    """A warning for each datum whose total depends on the rule. Collective.
+def unresolved_data(
+    space: VirtualSpace,
+    problem: BoundProblem,
+    total_source: float,
+    rule: Rule,
+    switched: Collection[str] = (),
+) -> list[str]:
+    """A warning for each datum whose total depends on the rule, or that the rule does not see. Collective.
 
     Data that were made from an exact solution are left out, since the errors show all that they miss.
+
+    Args:
+        switched: the keys of the data that depend on t. Like those that depend on u, they may well be zero.
     """
     found = []
     if (
@@ -32,7 +44,10 @@ def unresolved_data(space: VirtualSpace, problem: BoundProblem, total_source: fl
         and problem.source.varies
         and not isinstance(problem.source, ManufacturedSource)
     ):
-        found.append(("the source", total_source, _source(space, problem, lambda p: rule(p) + _NEXT_RULE)))
+        finer = _source(space, problem, lambda p: rule(p) + _NEXT_RULE)
+        found.append(
+            ("the source", total_source, finer, has_u(problem.source) or "equation.source" in switched)
+        )
     for condition in problem.conditions:
         if (
             condition.kind == "neumann"
@@ -41,15 +56,15 @@ def unresolved_data(space: VirtualSpace, problem: BoundProblem, total_source: fl
         ):
             total = space.comm.sum(float(_inflow(space, condition, space.rules.boundary)[0].sum()))
             finer = _inflow(space, condition, lambda p: space.rules.boundary(p) + _NEXT_RULE)
-            found.append((condition.data.key, total, finer))
+            found.append((condition.data.key, total, finer, has_u(condition) or condition.key in switched))
     warnings = []
-    for name, total, finer in found:
+    for name, total, finer, may_be_zero in found:
         net, gross = space.comm.sum(finer.sum(axis=1))
         if abs(net - total) > _LARGEST_CHANGE * gross:
             warnings.append(
                 f"{name} is not resolved: it puts in {total:.4g}, and by a finer rule {net:.4g}; {_ADVICE}"
             )
-        elif gross == 0:
+        elif gross == 0 and not may_be_zero:
             warnings.append(
                 f"{name} is zero at every quadrature point; if it is narrower than the cells, {_ADVICE}"
             )

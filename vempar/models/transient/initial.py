@@ -23,14 +23,14 @@ from vempar.space.interpolation import interpolate, interpolate_on_faces
 
 
 def initial_state(space: Space, problem: Problem, method: Method) -> tuple[Floats, list[str]]:
-    """The dofs (size,), and any warnings."""
+    """The dofs (size,), and any warnings of the solver."""
     assert problem.time is not None
     initial, problem = problem.time.initial, at_time(problem, 0.0)
     if is_steady(initial):
         bound = bind_to_space(problem, space)
         state = steady_model(bound)(space, bound, method.weigh, method.settings).solve(bound)
         state.solver.close()
-        return state.u.dofs, state.warnings
+        return state.u.dofs, state.equilibrium.warnings
     if initial is None:
         exact = bind_to_space(problem, space).exact
         assert exact is not None

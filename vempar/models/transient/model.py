@@ -12,9 +12,10 @@ import numpy as np
 from vempar.algebra.extended import Extended
 from vempar.algebra.loads import assemble_load
 from vempar.forms import cells
+from vempar.models import terms
 from vempar.models.assessment import State
 from vempar.models.method import Method
-from vempar.models.nonlinear import extent, span
+from vempar.models.nonlinear import LEAST_RANGE, extent, span
 from vempar.models.transient.initial import initial_state
 from vempar.models.transient.scheme import GAMMA
 from vempar.models.transient.series import Series
@@ -24,10 +25,11 @@ from vempar.parts.function import Function
 from vempar.parts.space import Space
 from vempar.problem import Problem
 from vempar.problem.derived import Combination, Sampled
-from vempar.problem.timing import Timing
+from vempar.problem.timing import Timing, is_steady
 from vempar.problem.variables import depends_on, range_warnings
 from vempar.results.fluxes import surface_fluxes
 from vempar.results.probes import probe
+from vempar.results.supply import unresolved_data
 from vempar.results.surfaces import find_surfaces
 from vempar.runtime.errors import not_finite
 from vempar.runtime.progress import announce, shown_alone
@@ -38,7 +40,6 @@ from vempar.space.polynomial import PiecewisePolynomial
 
 _RECOVERIES = 8  # each takes at least half of what is amiss in every mode that outlives a step
 _BALANCED = 1e-5  # of the heat that u's range stands for, and that which came and went
-_LEAST_RANGE = 1e-3  # of u's size, since a solution may be constant, and its rounding is not
 
 
 def evolve(
@@ -55,15 +56,15 @@ def evolve(
     with stage("assemble"):
         stages = Stages(space, problem, method)
     try:
+        history = History(stages, probes)
         if saved:
-            course = Course(**saved[1]["course"])
-            history = History(stages, probes)
-            warnings = saved[1]["warnings"]
-            course.step, history.columns = timing.step or course.step, saved[1]["history"]
-            now = _recovered(stages, saved[0], course)
+            polynomials, record = saved
+            course, warnings = Course(**record["course"]), record["warnings"]
+            course.step, history.columns = timing.step or course.step, record["history"]
+            now = _recovered(stages, polynomials, course)
         else:
             u, warnings = initial_state(space, problem, method)
-            course, history = Course.starting(timing, *extent(space, u)), History(stages, probes)
+            course = Course.starting(timing, *extent(space, u))
             history.add(now := stages.at(0.0, u, 0 * u), course)
         stepper, resumed = Stepper(stages, timing, now, course), course.t if saved else None
         for stop in [0.0] * (not saved) + [stop for stop in timing.stops if stop > course.t]:
@@ -72,9 +73,8 @@ def evolve(
                 with shown_alone():
                     stepper.advance(stop)
                 history.add(stepper.now, course)
-            # Data that have been switched off are rightly zero.
-            lines = stepper.now.system.unresolved_data() if stop and not warnings else []
-            warnings += [line for line in lines if not (depends_on(problem, "t") and "is zero" in line)]
+            if stop or is_steady(problem.time and problem.time.initial):  # else the data at 0 play no part
+                course.unresolved = course.unresolved or _unresolved(stages.frozen(stepper.now), problem)
             if series and stop in timing.saves:
                 with stage("output"):
                     record = {
@@ -85,13 +85,13 @@ def evolve(
                     series.save(stop, VirtualFunction(space, stepper.now.u), record)
         taken = {"end": timing.end, "steps": course.steps, "rejected": course.rejected, "resumed_at": resumed}
         taken |= {"solves": stages.solves, "matrices": stages.matrices}
-        warnings = [*warnings, *stepper.warnings(), *range_warnings(problem, course.low, course.high)]
+        warnings = [*warnings, *course.unresolved, *stepper.warnings()]
+        warnings += range_warnings(problem, course.low, course.high)
         warnings += _lost_heat(stepper.now, course, timing.tolerance)
-        state = _final(stages, stepper.now, {"time": taken, "history": history.columns}, warnings)
+        return _final(stages, stepper.now, {"time": taken, "history": history.columns}, warnings)
     except BaseException as error:
         stages.close(error)
         raise
-    return state
 
 
 class History:
@@ -123,11 +123,24 @@ class History:
                 self.columns.setdefault(name, []).append(heat)
 
 
+def _unresolved(now: Instant, problem: Problem) -> list[str]:
+    """A warning for each datum of this instant that the rules integrate poorly."""
+    given: dict[str, object] = {f"boundary.{name}": each for name, each in problem.boundary.items()}
+    given |= {"equation.source": problem.source}
+    switched = [key for key, each in given.items() if depends_on(each, "t")]
+    space, bound = now.system.space, now.system.problem
+    if problem.source is None:  # any other is made from the exact solution
+        bound = replace(bound, source=None)
+    with stage("assemble"):
+        total = space.dofs.dot(now.system.spread, space.one)
+        return unresolved_data(space, bound, total, terms.source_rule(space, bound), switched)
+
+
 def _lost_heat(now: Instant, course: Course, tolerance: float) -> list[str]:
     """A warning if the heat does not balance, as it does in exact arithmetic."""
     space, (stored, supplied, out) = now.system.space, course.heat
     capacity = now.M.action(Extended(space.one))[1]
-    size = capacity * span(course.low, course.high, _LEAST_RANGE) + abs(supplied) + abs(out)
+    size = capacity * span(course.low, course.high, LEAST_RANGE) + abs(supplied) + abs(out)
     line = (
         f"the heat does not balance: {stored:.6g} was stored, but {supplied - out:.6g} came in. Rounding may "
         "have taken over, as when the steps are many decades longer than u takes to settle"
@@ -153,8 +166,9 @@ def _recovered(stages: Stages, saved: PiecewisePolynomial, course: Course) -> In
     )
     weight, dot, ones = GAMMA * course.step / 10, space.dofs.dot, now.M.action(Extended(space.one))[0]
     for _ in range(_RECOVERIES):
-        u = u + stages.relax(now, heat - now.M.action(Extended(u))[0], weight)
-    even = stages.relax(now, ones, weight)  # by which the total heat becomes that saved, to the last digit
+        u = u + stages.relax(now, heat - now.M.action(Extended(u))[0], weight, course.scale)
+    # By this the total heat becomes that saved, to the last digit.
+    even = stages.relax(now, ones, weight, np.inf)
     if room := dot(ones, even):
         u += (dot(space.one, heat) - dot(ones, u)) / room * even
     return stages.at(course.t, u, 0 * u)

@@ -2,34 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from vempar.algebra.extended import Extended
-from vempar.algebra.fixed_point import Iteration, largest
+from vempar.algebra.fixed_point import Iteration, correct, largest
 from vempar.algebra.operator import Operator
 from vempar.algebra.solver import ConstrainedSolver, Equilibrium
 from vempar.algebra.ties import constrained_solver, levelled
 from vempar.forms.coefficient import Coefficient
 from vempar.models import terms
 from vempar.models.method import Method
-from vempar.models.nonlinear import system_near
+from vempar.models.nonlinear import LEAST_RANGE, diagonal, face_stiffness, noise, system_near
 from vempar.models.system import Matrices, System
 from vempar.models.transient.latent import Moved, heat_between
 from vempar.problem import Problem
 from vempar.problem.binding import BoundProblem, bind_capacity, bind_in_time
 from vempar.problem.linearization import at_state, has_u, is_nonlinear
 from vempar.problem.variables import at_time, depends_on
-from vempar.runtime.arrays import Bools, Floats
-from vempar.space.dofs import add_at
+from vempar.runtime.arrays import Floats
 from vempar.space.function import VirtualFunction
 from vempar.space.space import VirtualSpace
 
 # Of what a stage's prediction misses, and of u's range. Both leave the balance of heat right to nine digits.
 _LINEAR_TOLERANCE, _NONLINEAR_TOLERANCE = 1e-9, 1e-9
-_LEAST_RANGE = 1e-3  # of u's size, whose rounding the iteration cannot get below
 _MOST_ITERATIONS = 25  # of a stage: a shorter step is then the better way
 _SLOW = 0.2  # if a correction is more than this share of the last, a new matrix is worth its price
 _STALE = 2  # likewise if time has changed an entry of the diagonal by this factor
@@ -62,7 +61,7 @@ class Instant:
     def diagonal(self, weight: float) -> Floats:
         """(size,) this rank's share of that of A + M / weight."""
         matrices = self.system.matrices
-        return _diagonal(matrices.stiffness) + _diagonal(matrices.exchange) + _diagonal(self.M) / weight
+        return diagonal(matrices.stiffness) + diagonal(matrices.exchange) + diagonal(self.M) / weight
 
 
 class Stages:
@@ -141,15 +140,18 @@ class Stages:
             if anew:
                 self.close()
             instant = self._last if anew and self._last else self.at(t, u, (u - base) / weight)
-            return self._solve(instant, weight, instant.defect, instant.system.values - u)
+            return self._solve(instant, weight, instant.defect, instant.system.values - u, lambda: measure(u))
 
         def measure(u: Floats) -> float:
-            return max(size, largest(self.space, u - base), _LEAST_RANGE * largest(self.space, u))
+            return max(size, largest(self.space, u - base), LEAST_RANGE * largest(self.space, u))
+
+        def rounding(u: Floats) -> float:
+            return noise(self._last.system, u) if self._last else 0.0
 
         u = levelled(self._constraints, base + weight * guess)
         if self.iterates:
             iteration = Iteration(
-                self.space, correction, measure, _NONLINEAR_TOLERANCE, _MOST_ITERATIONS, _SLOW
+                self.space, correction, measure, rounding, _NONLINEAR_TOLERANCE, _MOST_ITERATIONS, _SLOW
             )
             u, step, _ = iteration.run(u)
         else:
@@ -157,17 +159,17 @@ class Stages:
         assert self._last is not None
         return replace(self._last, u=u + step, k=((u - base) + step) / weight)
 
-    def relax(self, instant: Instant, heat: Floats, weight: float) -> Floats:
-        """(size,) what is left after a time ``weight`` of a disturbance, from its product with M."""
-        return self._solve(instant, weight, heat / weight, 0 * heat)
+    def relax(self, instant: Instant, heat: Floats, weight: float, size: float) -> Floats:
+        """(size,) what is left after a time ``weight`` of a disturbance of u, from its product with M."""
+        return self._solve(instant, weight, heat / weight, 0 * heat, lambda: size)
 
     def flows(self, instant: Instant) -> Floats:
         """(3,) the heat that is being stored, that supplied less that absorbed, and that which is leaving."""
         system, (storing, inside, outside) = instant.system, instant.forces
         sources = system.spread + system.at_points
-        leaving = np.where(
-            self._as_good_as_held(system), sources - inside - storing, outside - (system.load - sources)
-        )
+        # On a stiff Robin face, a (u - ambient) would magnify u's error.
+        as_if_held = self.held | (self._constraints.free & (face_stiffness(system) > _STIFF))
+        leaving = np.where(as_if_held, sources - inside - storing, outside - (system.load - sources))
         return self.space.comm.sum(
             np.array([storing, sources - inside, leaving]) @ (self.space.one * self.space.dofs.owned)
         )
@@ -185,36 +187,23 @@ class Stages:
     def _is_stale(self, instant: Instant) -> bool:
         """Whether time has led the matrix far from the solver's, whose corrections then say nothing."""
         t, old = self._checked
-        if instant.t == t or not (self._matrix_changes or self._capacity_changes):
+        if instant.t == t or not (self.iterates and self._data_change):
             return False
         self._checked, new = (instant.t, old), instant.diagonal(self._weight)
         return self.space.comm.any(bool(((new > _STALE * old) | (old > _STALE * new)).any()))
 
-    def _as_good_as_held(self, system: System) -> Bools:
-        """(size,) with the dofs on Robin faces so stiff that a (u - ambient) would magnify u's error."""
-        if not any(condition.kind == "robin" for condition in system.problem.conditions):
-            return self.held
-        faces, cells = _diagonal(system.matrices.exchange), _diagonal(system.matrices.stiffness)
-        return self.held | (self._constraints.free & (self.space.dofs.sum(faces - _STIFF * cells) > 0))
-
-    def _solve(self, instant: Instant, weight: float, load: Floats, values: Floats) -> Floats:
+    def _solve(
+        self, instant: Instant, weight: float, load: Floats, values: Floats, size: Callable[[], float]
+    ) -> Floats:
         if self.solver is None or weight != self._weight or self._is_stale(instant):
             self.close()
             matrix = instant.system.matrices.A + instant.M / weight
             self.solver = constrained_solver(matrix, self._constraints, self._method.settings)
             self._checked = instant.t, instant.diagonal(weight)
             self._weight, self.matrices = weight, self.matrices + 1
-        found = self.solver.solve(load, values, _LINEAR_TOLERANCE)
+        found = correct(self.solver, load, values, size, _LINEAR_TOLERANCE)
         if earlier := self.found:
             iterations, warnings = earlier.iterations + found.iterations, earlier.warnings or found.warnings
             found = replace(found, iterations=iterations, warnings=warnings)
         self.found, self.solves = found, self.solves + 1
         return found.u.high
-
-
-def _diagonal(operator: Operator) -> Floats:
-    """(size,) this rank's share."""
-    diagonal = np.zeros(operator.space.dofs.size)
-    for block in operator.blocks:
-        add_at(diagonal, block.dofs, np.abs(block.matrices.diagonal))
-    return diagonal

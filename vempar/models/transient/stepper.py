@@ -35,6 +35,7 @@ class Course:
         scale: what errors are measured against: the widest range of u that any step has shown.
         heat: since the start, that stored, that supplied less that absorbed, and that which has left.
         missed: the largest error of a step that could not be made shorter.
+        unresolved: the first warnings of data that the rules integrate poorly.
     """
 
     step: float
@@ -46,6 +47,7 @@ class Course:
     steps: int = 0
     rejected: int = 0
     missed: float = 0.0
+    unresolved: list[str] = field(default_factory=list)
 
     @classmethod
     def starting(cls, timing: Timing, low: float, high: float) -> Course:
@@ -118,7 +120,7 @@ class Stepper:
         if self._timing.step is None and course.scale:
             # One more solve takes out what would decay within the step anyway, and what the boundary holds.
             gap = stage.M.action(Extended(dt * tableau.error @ rates))[0]
-            error = largest(stages.space, stages.relax(stage, gap, weight)) / (
+            error = largest(stages.space, stages.relax(stage, gap, weight, course.scale)) / (
                 course.scale * self._timing.tolerance
             )
             if moved := stages.heat_between(now, stage):
