@@ -103,7 +103,7 @@ def describe(name: str, members: list[str]) -> Iterator[str]:
     thing = getattr(vempar, name)
     yield f"### {name}"
     if inspect.isfunction(thing) or "()" in members:
-        yield f"`{signature(name, thing)}`"
+        yield textwrap.fill(f"`{signature(name, thing)}`", 110)
     yield from paragraphs(thing, members)
     for member in members:
         if re.search(rf"(?m)^ +(\w+, )*{re.escape(member)}[:,]", thing.__doc__) or member == "()":

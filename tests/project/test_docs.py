@@ -118,3 +118,12 @@ def test_links(page):
         if anchor:
             headings = re.findall("^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_prose_is_at_most_119_columns_wide():
+    """A table's row, a heading, a picture and code cannot be broken."""
+    prose = (re.sub(r"(?s)```.*?```", "", page.read_text()) for page in PAGES)
+    lines = (
+        line for text in prose for line in text.splitlines() if not line.startswith(("|", "#", "<img", "!["))
+    )
+    assert [line for line in lines if len(line) > 119] == []

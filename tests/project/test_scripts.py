@@ -230,3 +230,7 @@ def test_a_changed_project_file_calls_for_set_up(tmp_path):
     for project, expected in (("old\n", ""), ("new\n", "setting up\n")):
         (checkout / "pyproject.toml").write_text(project)
         assert run([checkout / "scripts" / "run", "doctor"], env={"VEMPAR_VENV": None}).stderr == expected
+
+
+def test_the_list_of_slow_tests_names_only_tests_that_exist(stale_slow_tests):
+    assert stale_slow_tests == []
