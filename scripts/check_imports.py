@@ -10,6 +10,7 @@ from pathlib import Path
 LAYERS = [
     ["vempar.partition"],
     ["vempar.runtime"],
+    ["vempar.kernels"],
     ["vempar.element"],
     ["vempar.mesh"],
     ["vempar.formats"],

@@ -34,8 +34,9 @@ def on_the_fichera_corner(quick: bool) -> Table:
 
 def _run(tolerance: float) -> dict[str, float]:
     """Like the peer's, the seconds leave out imports and measuring the error."""
-    import vempar
     from vempar.runtime.compiler import load_kernels
+
+    import vempar
 
     ends = []
     with vempar.Model(ROOT / "examples" / "fichera.json", exact="(x^2 + y^2 + z^2)^0.25") as model:

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import needs_petsc, run_python, run_vempar
+from vempar.runtime.compiler import load_kernels
 
 import vempar
 from vempar import Dirichlet, Problem, Robin
@@ -16,7 +17,6 @@ from vempar.algebra import assembly
 from vempar.algebra.condensation import Condensation
 from vempar.partition import SerialCommunicator
 from vempar.problem.functions import scalar_function
-from vempar.runtime.compiler import load_kernels
 from vempar.space.equations import Equations
 
 both_backends = pytest.mark.parametrize("backend", ["scipy", pytest.param("petsc", marks=needs_petsc)])

@@ -8,10 +8,10 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from vempar.algebra.layouts import Incidence
+from vempar import kernels
 from vempar.element.dense import transposed
+from vempar.kernels.layouts import Incidence
 from vempar.runtime.arrays import Floats, Ints, Ragged
-from vempar.runtime.compiler import kernels_loaded
 from vempar.space.equations import Equations
 from vempar.space.numbering import Numbering
 
@@ -30,23 +30,28 @@ def assemble(equations: Equations, blocks: Sequence[Matrices]) -> sparse.csr_arr
     """This rank's share of their sum, over the equations that it holds."""
     if not blocks or not len(equations.dofs):
         return sparse.csr_array((len(equations.dofs),) * 2)
-    return _fill_pattern(equations, blocks) if kernels_loaded() else _by_products(equations, blocks)
+    return _fill_pattern(equations, blocks) if kernels.loaded() else _by_products(equations, blocks)
 
 
 def _fill_pattern(equations: Equations, blocks: Sequence[Matrices]) -> sparse.csr_array:
     """Find the pattern once, and add each batch straight into it."""
-    from vempar.algebra import kernels
-
     size, tables = len(equations.dofs), [np.sort(equations.index[block.dofs], axis=1) for block in blocks]
     incidence, starts = Incidence.of(tables, size), np.zeros(size + 1, np.int64)
-    kernels.pattern(incidence, starts, np.zeros(0, np.int32))
+    room = np.empty((2, size), np.int32)
+    kernels.pattern(incidence, starts, np.zeros(0, np.int32), room)
     columns, values = np.empty(starts[-1], np.int32), np.zeros(starts[-1])
-    kernels.pattern(incidence, starts, columns)
+    kernels.pattern(incidence, starts, columns, room)
     for block, rows in zip(blocks, tables, strict=True):
         order = np.argsort(equations.index[block.dofs], axis=1)
         matrices = np.require(block.dense(), float, ["C", "W"])
         kernels.add_matrices(
-            starts, columns, values, np.ascontiguousarray(rows), np.ascontiguousarray(order), matrices
+            starts,
+            columns,
+            values,
+            np.ascontiguousarray(rows),
+            np.ascontiguousarray(order),
+            matrices,
+            np.empty(rows.shape[1], np.int64),
         )
     return compressed(Ragged(starts, columns), values, size)
 

@@ -8,13 +8,14 @@ of one entry of x is as cheap to follow. So Gauss-Seidel is exact here, at one p
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import NDArray
 
-from vempar.algebra import kernels
+from vempar import kernels
 from vempar.algebra.assembly import assemble
 from vempar.algebra.condensation import Condensation
-from vempar.algebra.layouts import Factors, Incidence
 from vempar.element.dense import transposed
+from vempar.element.monomials import dimension
+from vempar.kernels.layouts import LANES, PANEL, Factors, Incidence
 from vempar.runtime.arrays import Floats, Ints
 from vempar.space.dofs import add_at
 from vempar.space.equations import Equations
@@ -38,8 +39,7 @@ class FactoredMatrix:
         factored = [block for block in condensation.blocks if block.has_low_rank]
         tables = [equations.index[block.dofs] for block in factored]
         weights, diagonal = np.zeros((2, size + 1))
-        panels: list[Ints] = [np.zeros((0, 4), np.int64)]
-        counts = [np.zeros(1, np.int64)]
+        panels, counts = [np.zeros(0, PANEL)], [np.zeros(1, np.int64)]
         for block, table in zip(factored, tables, strict=True):
             if block.matrices.weights is not None:
                 add_at(weights, table, block.matrices.weights[:, : table.shape[1]])
@@ -48,23 +48,26 @@ class FactoredMatrix:
                 (transposed(U), transposed(V)) for U, V in block.matrices.factors
             ]
             terms += [] if block.interior is None else [(block.interior.coupling, None)]
-            panels.append(
-                np.stack([self._panels(*term, len(table)) for term in terms], axis=1).reshape(-1, 4)
-            )
+            panels.append(np.stack([self._panels(*term, len(table)) for term in terms], axis=1).ravel())
             counts.append(np.full(len(table), len(terms)))
-        table = np.concatenate(panels)
-        lengths = table[:, 2] * np.where(table[:, 1], 2, 1)
-        table[:, 3] = np.cumsum(lengths) - lengths
+        table, first_panel = np.concatenate(panels), np.cumsum(np.concatenate(counts))
+        lengths = -(-table["width"] // LANES) * LANES * np.where(table["V"], 2, 1)
+        table["start"] = np.cumsum(lengths) - lengths
 
         rest = assemble(equations, [block for block in condensation.blocks if not block.has_low_rank])
         self.diagonal = diagonal[:-1] + rest.diagonal()
-        rest = (rest + sparse.diags_array(weights[:-1])).tocsr()
-        sparse_part = rest.indptr.astype(np.int64), rest.indices.astype(np.int32), rest.data
         self._factors = Factors(
-            Incidence.of(tables, size), np.cumsum(np.concatenate(counts)), table, *sparse_part
+            Incidence.of(tables, size),
+            first_panel,
+            table,
+            _plain_degree(first_panel, table, equations.space.degrees.highest),
+            weights[:-1],
+            rest.indptr.astype(np.int64),
+            rest.indices.astype(np.int32, copy=False),
+            rest.data,
         )
-        self.x, self._z = np.zeros(size), np.zeros(lengths.sum())
-        self.numbers = rest.nnz + sum(array.size for array in self._arrays)
+        self.x, self._z = np.zeros(size), _aligned_zeros(lengths.sum())
+        self.numbers = size + rest.nnz + sum(array.size for array in self._arrays)
 
     def multiply(self, values: Floats) -> Floats:
         """From this rank's own unknowns (count,) to its own rows of the whole product. Forgets the guess."""
@@ -98,11 +101,25 @@ class FactoredMatrix:
         kernels.shift_last_rows(self._factors, changes, self.x, self._z, products)
         return products
 
-    def _panels(self, U: Floats, V: Floats | None, count: int) -> Ints:
-        """(B, 4) of one term, from factors (B or 1, n, width)."""
-        panels = np.zeros((count, 4), np.int64)
-        for column, factor in enumerate([U] if V is None else [U, V]):
+    def _panels(self, U: Floats, V: Floats | None, count: int) -> NDArray[np.void]:
+        """(B,) of one term, from factors (B or 1, n, width)."""
+        panels = np.zeros(count, PANEL)
+        for name, factor in zip("UV", [U] if V is None else [U, V], strict=False):
             self._arrays.append(factor := np.ascontiguousarray(factor, float))
-            panels[:, column] = factor.ctypes.data + factor[0].nbytes * (np.arange(count) % len(factor))
-        panels[:, 2] = U.shape[2]
+            panels[name] = factor.ctypes.data + factor[0].nbytes * (np.arange(count) % len(factor))
+        panels["width"] = U.shape[2]
         return panels
+
+
+def _plain_degree(first_panel: Ints, panels: NDArray[np.void], p: int) -> int:
+    """`Factors.degree`."""
+    plain = (np.diff(first_panel) == 2).all() and not panels["V"][1::2].any()
+    return (
+        p if plain and (panels["width"].reshape(-1, 2) == [dimension(3, p), dimension(3, p - 2)]).all() else 0
+    )
+
+
+def _aligned_zeros(size: int) -> Floats:
+    """They begin at a multiple of `LANES` in memory, so that no load straddles two cache lines."""
+    zeros = np.zeros(size + LANES)
+    return zeros[-zeros.ctypes.data // 8 % LANES :][:size]

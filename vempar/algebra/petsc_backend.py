@@ -5,23 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from vempar.algebra.backend import RELATIVE_TOLERANCE, Outcome, Smoother
 from vempar.algebra.coarse import CoarseLevel
+from vempar.algebra.factored import FactoredMatrix
 from vempar.algebra.petsc_matrices import check_integer_size, explained, petsc_matrix
 from vempar.algebra.petsc_options import PREFIX, PetscOptions
+from vempar.algebra.two_level import TwoLevel
 from vempar.partition.petsc import load_petsc
 from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError, SolverError
 from vempar.runtime.progress import announce
 from vempar.space.equations import Equations
-
-if TYPE_CHECKING:
-    from vempar.algebra.factored import FactoredMatrix
 
 PETSc = load_petsc()
 _NAMES = {
@@ -122,8 +121,6 @@ class PetscBackend:
         self._set_up_again = partial(self.use_iterative, coarse, smoother, most_iterations)
         cg = {"ksp_type": "cg", "ksp_max_it": str(most_iterations)}
         if self._factored:
-            from vempar.algebra.two_level import TwoLevel
-
             self._configure(cg | {"pc_type": "python"} | _multigrid_options("mg_coarse_"))
             cycle = TwoLevel(self._factored, coarse, self._coarse_solver(coarse) if coarse else np.copy)
             self._ksp.pc.setPythonContext(_Shell(cycle))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,11 +11,10 @@ from scipy.sparse import linalg
 
 from vempar.algebra.backend import RELATIVE_TOLERANCE, Outcome, Smoother
 from vempar.algebra.coarse import CoarseLevel
+from vempar.algebra.factored import FactoredMatrix
+from vempar.algebra.two_level import TwoLevel
 from vempar.runtime.arrays import Floats
 from vempar.runtime.progress import announce
-
-if TYPE_CHECKING:
-    from vempar.algebra.factored import FactoredMatrix
 
 _COARSEST = 500  # unknowns, which AMG solves by a dense inverse in less time than another level takes
 
@@ -50,8 +49,6 @@ class ScipyBackend:
         A, sweeps, self._most_iterations = self._matrix, 3 if smoother == "strong" else 1, most_iterations
         self._method = "CG with the two-level preconditioner"
         if self._factored:
-            from vempar.algebra.two_level import TwoLevel
-
             cycle = TwoLevel(self._factored, coarse, amg(coarse.matrix).matvec if coarse else np.copy)
             self._preconditioner = _linear(cycle, A.shape[0])
             return

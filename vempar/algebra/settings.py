@@ -6,20 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
 
 from scipy import sparse
 
 from vempar.algebra.backend import Backend
+from vempar.algebra.factored import FactoredMatrix
 from vempar.algebra.petsc_options import PetscOptions
 from vempar.partition import Communicator
 from vempar.partition.petsc import load_petsc
 from vempar.runtime import choices
 from vempar.runtime.errors import InputError
 from vempar.space.equations import Equations
-
-if TYPE_CHECKING:
-    from vempar.algebra.factored import FactoredMatrix
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,15 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
+from vempar import kernels
 from vempar.algebra.assembly import assemble, owned_rows
 from vempar.algebra.backend import Smoother
 from vempar.algebra.coarse import CoarseLevel
 from vempar.algebra.condensation import Condensation
+from vempar.algebra.factored import FactoredMatrix
 from vempar.algebra.settings import SolverSettings
 from vempar.algebra.smoothing import has_thin_band, is_stretched
 from vempar.runtime.arrays import Floats
-from vempar.runtime.compiler import load_kernels
 from vempar.runtime.errors import SolverError, not_finite
 from vempar.runtime.progress import announce
 from vempar.runtime.signals import stop_at_once
@@ -105,10 +106,7 @@ class LinearSolver:
         matrix: FactoredMatrix | sparse.csr_array
         with stage("assemble"):
             if self.operator == "factored":
-                with stage("kernels"):
-                    load_kernels(space.comm)
-                from vempar.algebra.factored import FactoredMatrix
-
+                kernels.load(space.comm)
                 with space.working_alone():
                     matrix = FactoredMatrix(self._condensation, equations)
                     _check_finite(matrix.diagonal)

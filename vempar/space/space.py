@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
+from vempar import kernels
 from vempar.element.faces import corner_positions, face_batches
 from vempar.mesh.geometry import bounding_box
 from vempar.mesh.mesh import Mesh
 from vempar.mesh.topology import Topology
 from vempar.runtime import choices
 from vempar.runtime.arrays import Floats, Ints
-from vempar.runtime.compiler import load_kernels
 from vempar.runtime.errors import InputError, SolverError
 from vempar.runtime.stopwatch import stage
 from vempar.space.cell_batch import CellBatch, Cells
@@ -64,8 +64,7 @@ class VirtualSpace:
             self.comm.sum(int(np.square(self.cell_sizes).sum())) > _WORTH_COMPILING * self.comm.size
         )
         if self.is_large:
-            with stage("kernels"):
-                load_kernels(self.comm)
+            kernels.load(self.comm)
         self._box = bounding_box(mesh)
         self.forget_elements()
 

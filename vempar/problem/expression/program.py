@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from vempar import kernels
 from vempar.problem.expression.graph import COORDINATES, OPERATIONS, VARIABLES, Node, in_order, variables_in
 from vempar.runtime.arrays import Floats
-from vempar.runtime.compiler import kernels_loaded
 from vempar.runtime.errors import InputError
 
 MAX_OPERATIONS = 50_000  # Beyond it, one pass over a mesh would take hours.
@@ -54,7 +54,7 @@ class Program:
         )
         waves: dict[Node, Floats] = {}  # of an angle, since a gradient has the cosine of each sine
         for node, finished in self._steps.items():
-            if node.operation in _WAVES and kernels_loaded():
+            if node.operation in _WAVES and kernels.loaded():
                 (angle,) = node.operands
                 if angle not in waves:
                     waves[angle] = _sine_and_cosine(values[angle])
@@ -81,7 +81,6 @@ def check_variables(needed: frozenset[str], points: Floats, key: str) -> None:
 
 
 def _sine_and_cosine(angles: Floats) -> Floats:
-    from vempar.problem.expression.kernels import sine_and_cosine
-
-    is_plain = angles.flags.carray and angles.dtype == float
-    return sine_and_cosine(angles if is_plain else np.array(angles, float))
+    waves = np.empty((2, len(angles)))
+    kernels.sine_and_cosine(np.ascontiguousarray(angles, float), *waves)
+    return waves

@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from vempar.runtime.arrays import Floats, Ints, Ragged
+
+LANES = 8  # doubles that the loops take at a time
+
+# Contiguous arrays, with their type and their number of axes.
+Doubles = Annotated[Floats, np.float64, 1]
+Doubles2 = Annotated[Floats, np.float64, 2]
+Doubles3 = Annotated[Floats, np.float64, 3]
+Longs = Annotated[Ints, np.int64, 1]
+Longs2 = Annotated[Ints, np.int64, 2]
+Shorts = Annotated[Ints, np.int32, 1]
+Shorts2 = Annotated[Ints, np.int32, 2]
 
 
 class Incidence(NamedTuple):
@@ -19,11 +30,11 @@ class Incidence(NamedTuple):
         row_starts, cells, places: each row's cells, and its place among the dofs of each.
     """
 
-    cell_starts: Ints
-    rows: Ints
-    row_starts: Ints
-    cells: Ints
-    places: Ints
+    cell_starts: Longs
+    rows: Shorts
+    row_starts: Longs
+    cells: Shorts
+    places: Shorts
 
     @classmethod
     def of(cls, tables: Sequence[Ints], size: int) -> Incidence:
@@ -45,18 +56,25 @@ class Incidence(NamedTuple):
         )
 
 
+# The addresses of U and of V or 0, the length of their rows, and the panel's place in z.
+PANEL = np.dtype([(name, np.int64) for name in ("U", "V", "width", "start")])
+
+
 class Factors(NamedTuple):
-    """A sparse matrix plus the panels of cells, which `kernels` describes.
+    """A diagonal, plus a sparse matrix, plus the panels of cells that `loops.factored` describes.
 
     Attributes:
         first_panel: (cells + 1,).
-        panels: (panels, 4) the addresses of U and of V or 0, the width, and the start in z.
-        row_starts, columns, values: the sparse part.
+        degree: p, if each cell has just a pair as wide as its polynomials and its Schur term. Or else 0.
+        weights: the diagonal.
+        row_starts, columns, values: the sparse matrix.
     """
 
     incidence: Incidence
-    first_panel: Ints
-    panels: Ints
-    row_starts: Ints
-    columns: Ints
-    values: Floats
+    first_panel: Longs
+    panels: Annotated[Any, PANEL, 1]
+    degree: int
+    weights: Doubles
+    row_starts: Longs
+    columns: Shorts
+    values: Doubles

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from vempar.runtime.arrays import Floats
-from vempar.runtime.compiler import compiled
+from vempar.kernels.compiler import kernel
+from vempar.kernels.layouts import Doubles
 
 # π / 2 in three parts, of which the first two have 33 bits, so that their products with a count of quarter
 # turns below 2^20 are exact.
@@ -20,11 +20,10 @@ _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, 0, -1))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, 0, -1))
 
 
-@compiled("float64[:, ::1](float64[::1])", fastmath={"contract"})
-def sine_and_cosine(angles: Floats) -> Floats:
-    """(2, n), to the last bit or two."""
-    values, beyond = np.empty((2, len(angles))), 0
-    sines, cosines = values[0], values[1]
+@kernel
+def sine_and_cosine(angles: Doubles, sines: Doubles, cosines: Doubles) -> None:
+    """To the last bit or two."""
+    beyond = 0
     for i in range(len(angles)):
         within = abs(angles[i]) <= _LARGEST
         beyond += not within
@@ -40,4 +39,3 @@ def sine_and_cosine(angles: Floats) -> Floats:
     for i in range(len(angles) if beyond else 0):
         if not abs(angles[i]) <= _LARGEST:
             sines[i], cosines[i] = np.sin(angles[i]), np.cos(angles[i])
-    return values

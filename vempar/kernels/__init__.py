@@ -1,0 +1,51 @@
+"""Compiled loops, for problems large enough to repay them.
+
+Numba compiles the functions in `loops` once. Later runs map that machine code without importing Numba, which
+would cost each rank a second and 60 MB. After `load`, each loop is an attribute of this package.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+
+from vempar.partition import Communicator
+from vempar.runtime.progress import erase_progress
+from vempar.runtime.stopwatch import stage
+
+_kernels: dict[str, Callable[..., None]] = {}
+
+
+def load(comm: Communicator) -> None:
+    """From the cache. If rank 0 has none it compiles first, so that the others find its work. Collective."""
+    with stage("kernels"):
+        if not comm.any(not loaded()):
+            return
+        from vempar.kernels import cache
+
+        with comm.agree():
+            library = cache.find()
+        for turn in comm.rank == 0, True:
+            with comm.agree():
+                if turn and library is None and (library := cache.find()) is None:
+                    if comm.rank == 0:
+                        erase_progress()
+                        print(
+                            "vempar: compiling its kernels for this processor, which is done once",
+                            file=sys.stderr,
+                        )
+                    from vempar.kernels.compiler import compile_loops
+
+                    cache.keep(library := compile_loops())
+        assert library is not None
+        _kernels.update(library.link())
+
+
+def loaded() -> bool:
+    return bool(_kernels)
+
+
+def __getattr__(name: str) -> Callable[..., None]:
+    if name not in _kernels:
+        raise AttributeError(f"no kernel {name!r} is loaded")
+    return _kernels[name]

@@ -1,0 +1,108 @@
+"""Compile the loops, by Numba, into one `Library`."""
+
+from __future__ import annotations
+
+import pkgutil
+from collections.abc import Callable, Iterator
+from importlib import import_module
+from itertools import count
+from typing import Any, get_type_hints
+
+import numba
+import numpy as np
+from llvmlite import binding as llvm
+from numba import types
+from numba.extending import intrinsic, register_jitable
+from numba.np.numpy_support import as_dtype
+
+from vempar.kernels.library import Library, this_processor
+
+# The code stands alone: it cannot allocate, nor call Python or the C library's mathematics.
+_SETTINGS: dict[str, Any] = {
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+}
+_loops: list[Callable[..., None]] = []
+
+# Unlike `njit`, this does not compile a function anew for each constant that it is called with.
+inline = register_jitable(forceinline=True, **_SETTINGS)
+
+
+def kernel(function: Callable[..., None]) -> Callable[..., None]:
+    """Mark a loop that Python calls. Each argument is annotated as `int`, or by a type of `layouts`."""
+    _loops.append(function)
+    return function
+
+
+def compile_loops() -> Library:
+    loops = import_module("vempar.kernels.loops")
+    for each in pkgutil.iter_modules(loops.__path__):
+        import_module(f"{loops.__name__}.{each.name}")
+    whole: Any = None
+    kernels = {}
+    for function in _loops:
+        arguments = types.Tuple(_numba_types(function))
+        entry = _entry(function, arguments)
+        (compiled,) = entry.overloads.values()
+        kernels[function.__name__] = compiled.fndesc.mangled_name, list(_kinds(arguments))
+        module = llvm.parse_assembly(entry.inspect_llvm(*entry.signatures))
+        if whole is not None:
+            module.link_in(whole)
+        whole = module
+    return Library(this_processor().emit_object(whole), kernels)
+
+
+def _numba_types(annotated: Any) -> list[Any]:
+    """Of a function's arguments, or of a named tuple's members."""
+    found = []
+    for name, hint in get_type_hints(annotated, include_extras=True).items():
+        if hasattr(hint, "__metadata__"):
+            dtype, axes = hint.__metadata__
+            found.append(types.Array(numba.from_dtype(np.dtype(dtype)), axes, "C"))
+        elif name != "return":
+            found.append(types.int64 if hint is int else types.BaseTuple.from_types(_numba_types(hint), hint))
+    return found
+
+
+def _kinds(arguments: Any) -> Iterator[tuple[str, int]]:
+    for each in arguments:
+        if isinstance(each, types.BaseTuple):
+            yield from _kinds(each)
+        else:
+            yield as_dtype(getattr(each, "dtype", each)).str, getattr(each, "ndim", 0)
+
+
+def _entry(function: Callable[..., None], arguments: Any) -> Any:
+    """A compiled function that reads the arguments from their words, and runs the loop."""
+    loop = numba.njit(**_SETTINGS)(function)
+
+    @intrinsic
+    def unpack(_typing: Any, pointer: Any) -> Any:
+        def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            places = (context.get_constant(types.int64, place) for place in count())
+            words = (builder.load(builder.gep(values[0], [place])) for place in places)
+            return _read(context, builder, arguments, words)
+
+        return arguments(pointer), generate
+
+    def entry(words: Any) -> None:
+        loop(*unpack(words))
+
+    return numba.njit(types.void(types.CPointer(types.int64)), **_SETTINGS)(entry)
+
+
+def _read(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
+    if isinstance(kind, types.BaseTuple):
+        return context.make_tuple(builder, kind, [_read(context, builder, each, words) for each in kind])
+    if not isinstance(kind, types.Array):
+        return next(words)
+    array = context.make_array(kind)(context, builder)
+    data, shape = builder.inttoptr(next(words), array.data.type), [next(words) for _ in range(kind.ndim)]
+    strides = [context.get_constant(types.intp, as_dtype(kind.dtype).itemsize)]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()

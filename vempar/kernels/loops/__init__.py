@@ -1,0 +1,1 @@
+"""The source of the kernels. Only the compiler imports it."""
