@@ -67,12 +67,13 @@ def _numba_types(annotated: Any) -> list[Any]:
     return found
 
 
-def _kinds(arguments: Any) -> Iterator[tuple[str, int]]:
+def _kinds(arguments: Any) -> Iterator[tuple[str, int, int]]:
     for each in arguments:
         if isinstance(each, types.BaseTuple):
             yield from _kinds(each)
         else:
-            yield as_dtype(getattr(each, "dtype", each)).str, getattr(each, "ndim", 0)
+            dtype = as_dtype(getattr(each, "dtype", each))
+            yield dtype.kind, dtype.itemsize, getattr(each, "ndim", 0)
 
 
 def _entry(function: Callable[..., None], arguments: Any) -> Any:

@@ -11,6 +11,7 @@ from scipy import sparse
 from vempar.runtime.arrays import Floats, Ints, Ragged
 
 LANES = 8  # doubles that the loops take at a time
+STEPS = "+", "*", "/", "sqrt", "waves"  # of `loops.expressions`
 
 # Contiguous arrays, with their type and their number of axes.
 Doubles = Annotated[Floats, np.float64, 1]

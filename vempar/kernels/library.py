@@ -7,7 +7,7 @@ shape, and a named tuple is its members in turn.
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,11 +22,11 @@ class Library:
     """An object file for this processor.
 
     Attributes:
-        kernels: by name, the symbol, and each argument's type and number of axes, which is 0 for an integer.
+        kernels: by name, the symbol, and of each argument the kind and size of its numbers, and its axes.
     """
 
     code: bytes
-    kernels: dict[str, tuple[str, list[tuple[str, int]]]]
+    kernels: dict[str, tuple[str, list[tuple[str, int, int]]]]
 
     def link(self) -> dict[str, Callable[..., None]]:
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), this_processor())
@@ -44,18 +44,22 @@ class _Kernel:
 
     name: str
     entry: Callable[..., int]
-    kinds: list[tuple[str, int]]
+    kinds: list[tuple[str, int, int]]
     engine: object
 
     def __call__(self, *arguments: Any) -> None:
         words: list[int] = []
-        for given, (dtype, axes) in zip(_leaves(arguments), self.kinds, strict=True):
+        for given, (kind, size, axes) in zip(_leaves(arguments), self.kinds, strict=True):
             if not axes:
                 words.append(given)
-            elif given.dtype.str == dtype and given.ndim == axes and given.flags.c_contiguous:
+            elif (given.dtype.kind, given.itemsize, given.ndim) == (
+                kind,
+                size,
+                axes,
+            ) and given.flags.c_contiguous:
                 words += given.ctypes.data, *given.shape
             else:
-                raise TypeError(f"{self.name} needs a contiguous array of {dtype} with {axes} axes")
+                raise TypeError(f"{self.name} needs a contiguous array of {kind}{size} with {axes} axes")
         result, exception = ctypes.c_int64(), ctypes.c_int64()
         if self.entry(ctypes.byref(result), ctypes.byref(exception), (ctypes.c_int64 * len(words))(*words)):
             raise RuntimeError(f"the kernel {self.name} failed")
@@ -76,6 +80,5 @@ def describe_processor() -> tuple[str, str]:
         return llvm.get_host_cpu_name(), ""
 
 
-def _leaves(arguments: Iterable[Any]) -> Iterator[Any]:
-    for each in arguments:
-        yield from _leaves(each) if isinstance(each, tuple) else (each,)
+def _leaves(arguments: Iterable[Any]) -> list[Any]:
+    return [leaf for each in arguments for leaf in (_leaves(each) if isinstance(each, tuple) else (each,))]

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vempar import kernels
 from vempar.algebra.floating import FloatingBodies
 from vempar.element import monomials
-from vempar.element.dense import apply, transposed
+from vempar.element.dense import apply, dot, transposed
 from vempar.mesh.metric import metric_at
 from vempar.problem.exact import Exact
 from vempar.runtime.arrays import Floats
@@ -86,17 +87,25 @@ def _distances(
             size, lower = monomials.dimension(3, degree), monomials.dimension(3, degree - 1)
             u, slopes = exact.value_and_gradient(space.mesh.positions(cells, points))
             metric = metric_at(space.mesh.maps, cells, points)
-            slope_misses = metric.gradients(sampler.evaluate(gradients[cells, :, :lower]).swapaxes(0, 1))
-            slope_misses -= slopes
-            misses = sampler.evaluate(l2.coefficients[cells, None, :size]).swapaxes(0, 1)
-            misses -= u
-            weights = (sampler.rule.weights * metric.volume)[:, None]
-            for row, field in zip(squares, (slope_misses, slopes, misses, u[None]), strict=True):
-                row[cells] = apply(weights, np.einsum("ibq,ibq->bq", field, field))[:, 0]
+            weights = sampler.rule.weights * metric.volume
+            found = metric.gradients(sampler.evaluate(gradients[cells, :, :lower]).swapaxes(0, 1))
+            squares[:2, cells] = _squares(found, slopes, weights)
+            found = sampler.evaluate(l2.coefficients[cells, None, :size]).swapaxes(0, 1)
+            squares[2:, cells] = _squares(found, u[None], weights)
             announce("errors", done := done + len(cells), len(space.mesh.cells))
     # Signed weights can leave a sum of rounding errors below zero.
     h1_miss, h1_norm, l2_miss, l2_norm = np.sqrt(np.abs(space.comm.sum(squares.sum(axis=1)))).tolist()
     return Errors(h1_miss / (h1_norm or 1), l2_miss / (l2_norm or 1), np.sqrt(np.abs(squares[0])))
+
+
+def _squares(found: Floats, exact: Floats, weights: Floats) -> Floats:
+    """(2, B) the integrals of |found - exact|² and of |exact|², from (k, B, Q) and weights (B or 1, Q)."""
+    if not kernels.loaded():
+        return np.array([np.sum(dot(each, each) * weights, axis=1) for each in (found - exact, exact)])
+    squares = np.zeros((2, found.shape[1]))
+    arrays = found.swapaxes(0, 1), exact, weights
+    kernels.add_squares(*(np.ascontiguousarray(each, float) for each in arrays), squares)
+    return squares
 
 
 def _integrals(space: VirtualSpace, frames: PiecewisePolynomial, exact: Exact) -> Floats:

@@ -3,18 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from vempar import kernels
-from vempar.problem.expression.graph import COORDINATES, OPERATIONS, VARIABLES, Node, in_order, variables_in
+from vempar.problem.expression.graph import (
+    COORDINATES,
+    OPERATIONS,
+    VARIABLES,
+    Node,
+    apply,
+    in_order,
+    variables_in,
+)
+from vempar.problem.expression.machine import Machine, is_compiled
 from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError
 
 MAX_OPERATIONS = 50_000  # Beyond it, one pass over a mesh would take hours.
 _WAVES = ("sin", "cos")
-_CHUNK = 8192  # Points at a time: the intermediate values stay in cache.
+_CHUNK = 16384  # Points at a time: the intermediate values stay in cache.
 
 
 class Program:
@@ -40,13 +50,24 @@ class Program:
         """From x, y, z and perhaps u (3 or 4, ...) to (roots, ...). What is undefined is NaN or infinite."""
         check_variables(self._variables, points, self._key)
         flat = points.reshape(len(points), -1)
+        results = self._machine(flat) if kernels.loaded() and self._machine else None
+        return (self._by_numpy(flat) if results is None else results).reshape(
+            len(self.roots), *points.shape[1:]
+        )
+
+    @cached_property
+    def _machine(self) -> Machine | None:
+        compiled = all(map(is_compiled, self._steps))
+        return Machine(self.roots, list(self._constants), self._steps) if compiled else None
+
+    def _by_numpy(self, flat: Floats) -> Floats:
         results = np.empty((len(self.roots), flat.shape[1]))
         with np.errstate(all="ignore"):
             for start in range(0, flat.shape[1], _CHUNK):
                 values = self._run(flat[:, start : start + _CHUNK])
                 for result, root in zip(results, self.roots, strict=True):
                     result[start : start + _CHUNK] = values[root]
-        return results.reshape(len(self.roots), *points.shape[1:])
+        return results
 
     def _run(self, points: Floats) -> dict[Node, Any]:
         values: dict[Node, Any] = self._constants | dict(
@@ -81,6 +102,11 @@ def check_variables(needed: frozenset[str], points: Floats, key: str) -> None:
 
 
 def _sine_and_cosine(angles: Floats) -> Floats:
-    waves = np.empty((2, len(angles)))
-    kernels.sine_and_cosine(np.ascontiguousarray(angles, float), *waves)
-    return waves
+    waves = _waves()(angles[None])
+    return np.array([np.sin(angles), np.cos(angles)]) if waves is None else waves
+
+
+@cache
+def _waves() -> Machine:
+    waves = [apply(name, COORDINATES[0]) for name in _WAVES]
+    return Machine(waves, [], {node: [] for node in waves})
