@@ -34,13 +34,12 @@ def on_the_fichera_corner(quick: bool) -> Table:
 
 def _run(tolerance: float) -> dict[str, float]:
     """Like the peer's, the seconds leave out imports and measuring the error."""
-    from vempar.runtime.compiler import load_kernels
-
     import vempar
+    from vempar import kernels
 
     ends = []
     with vempar.Model(ROOT / "examples" / "fichera.json", exact="(x^2 + y^2 + z^2)^0.25") as model:
-        load_kernels(model.space.comm)
+        kernels.load(model.space.comm)
         start = time.process_time()
         report = model.adapt(tolerance, on_step=lambda _: ends.append(time.process_time())).report
     return {

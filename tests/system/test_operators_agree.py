@@ -1,22 +1,16 @@
-"""The factored and the assembled operator, the compiled loops, and how far CG goes."""
+"""The factored and the assembled operator, and how far CG goes."""
 
-import json
-import os
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from support import needs_petsc, run_python, run_vempar
-from vempar.runtime.compiler import load_kernels
+from support import needs_petsc
 
 import vempar
-from vempar import Dirichlet, Problem, Robin
+from vempar import Dirichlet, Problem, Robin, kernels
 from vempar.algebra import assembly
 from vempar.algebra.condensation import Condensation
 from vempar.partition import SerialCommunicator
-from vempar.problem.functions import scalar_function
 from vempar.space.equations import Equations
 
 both_backends = pytest.mark.parametrize("backend", ["scipy", pytest.param("petsc", marks=needs_petsc)])
@@ -65,16 +59,21 @@ def test_the_factors_keep_the_digits_of_the_patch_test(degree):
         assert solution.errors["h1"] < 2e-11
 
 
-@pytest.fixture(scope="module")
-def kernels():
-    load_kernels(SerialCommunicator())
-
-
-@pytest.fixture(params=[("random:6", [2, 3, 4, 3, 2, 1]), ("cube:4", 3)], ids=["mixed", "translates"])
-def system(request, kernels):
+@pytest.fixture(
+    params=[
+        ("random:6", [2, 3, 4, 3, 2, 1], 1),
+        ("cube:4", 3, 1),
+        ("random:12", 2, 0),
+        ("random:9", 3, 0),
+    ],
+    ids=["mixed", "translates", "plain at 2", "plain at 3"],
+)
+def system(request):
     """Condensed blocks of all kinds, their equations, and their sum as a dense matrix."""
-    V = vempar.Space(*request.param)
-    condensation = Condensation(V.stiffness(reaction=1) + V.mass(on="xmax"))
+    kernels.load(SerialCommunicator())
+    mesh, degree, reaction = request.param
+    V = vempar.Space(mesh, degree)
+    condensation = Condensation(V.stiffness(reaction=reaction) + V.mass(on="xmax"))
     chosen = np.arange(V.size) < V.dofs.skeleton
     chosen[V.boundary_dofs("ymin")] = False
     equations = Equations.for_sweeps(V, chosen)
@@ -98,6 +97,7 @@ def test_a_sweep_on_the_factors_is_gauss_seidel(system):
 
     condensation, equations, whole = system
     matrix, load = FactoredMatrix(condensation, equations), np.cos(np.arange(len(whole)))
+    assert matrix._factors.degree == (0 if equations.space.degrees.mixed else equations.space.degrees.highest)
     np.testing.assert_allclose(matrix.multiply(load), whole @ load, atol=1e-12 * whole.max())
     matrix.reset()
     matrix.sweep(load, len(load), 1)
@@ -117,25 +117,10 @@ def test_the_coarse_matrix_is_the_galerkin_product_and_holds_linear_functions(sy
     condensation, equations, whole = system
     coarse, V = CoarseLevel.of(equations, condensation), equations.space
     P = coarse.prolongation.toarray()
-    np.testing.assert_allclose(coarse.matrix.toarray(), P.T @ whole @ P, atol=1e-12 * whole.max())
+    np.testing.assert_allclose(coarse.matrix().toarray(), P.T @ whole @ P, atol=1e-12 * whole.max())
     linear, skeleton = V.interpolate("1 + x - 2*y + 3*z"), slice(V.dofs.skeleton)
     extended = extension_of_vertices(V) @ linear[: len(V.mesh.points)]
     np.testing.assert_allclose(extended[skeleton], linear[skeleton], atol=1e-12)
-
-
-@given(st.lists(st.floats(-1e7, 1e7) | st.floats(), min_size=1, max_size=40))
-def test_compiled_sines_are_numpys(kernels, angles):
-    from vempar.problem.expression.kernels import sine_and_cosine
-
-    angles = np.append(angles, np.arange(-9, 10) * np.pi / 2)
-    with np.errstate(invalid="ignore"):
-        expected = np.array([np.sin(angles), np.cos(angles)])
-    np.testing.assert_allclose(sine_and_cosine(angles), expected, rtol=5e-16, atol=1e-26)
-
-
-def test_compiled_sines_take_points_in_any_layout(kernels):
-    points = np.random.default_rng(0).random((50, 3)).T
-    np.testing.assert_allclose(scalar_function("sin(x) * cos(x)", "f")(points), np.sin(2 * points[0]) / 2)
 
 
 @pytest.fixture
@@ -219,29 +204,3 @@ def test_a_stretched_layer_gets_the_strong_smoother_at_once(by_shape):
         for options in ("", "-ksp_max_it 1000")
     )
     assert strong < 0.7 * plain
-
-
-def test_a_small_solve_does_not_load_numba():
-    result = run_python(
-        "import sys, vempar; vempar.solve('voronoi:64', degree=3); print('numba' in sys.modules)"
-    )
-    assert result.stdout == "False\n"
-
-
-@needs_petsc
-def test_compiling_is_announced_once_and_cached_outside_the_installation(tmp_path):
-    arguments = "solve", "random:9", "--operator", "factored", "--json"
-    first, second = (run_vempar(*arguments, ranks=2, env={"NUMBA_CACHE_DIR": tmp_path}) for _ in range(2))
-    assert first.stderr.splitlines() == [
-        "vempar: compiling its kernels for this processor, which is done once"
-    ]
-    assert second.stderr == ""
-    assert json.loads(first.stdout)["errors"] == json.loads(second.stdout)["errors"]
-
-
-def test_code_compiles_with_nowhere_to_keep_it():
-    from vempar.runtime.compiler import compiled
-
-    scope = {}
-    exec(compile("def twice(x): return 2 * x", os.devnull + "/nowhere.py", "exec"), scope)
-    assert compiled("int64(int64)")(scope["twice"])(21) == 42

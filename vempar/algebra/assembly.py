@@ -10,7 +10,7 @@ from scipy import sparse
 
 from vempar import kernels
 from vempar.element.dense import transposed
-from vempar.kernels.layouts import Incidence
+from vempar.kernels.layouts import Incidence, SparseRows
 from vempar.runtime.arrays import Floats, Ints, Ragged
 from vempar.space.equations import Equations
 from vempar.space.numbering import Numbering
@@ -35,24 +35,17 @@ def assemble(equations: Equations, blocks: Sequence[Matrices]) -> sparse.csr_arr
 
 def _fill_pattern(equations: Equations, blocks: Sequence[Matrices]) -> sparse.csr_array:
     """Find the pattern once, and add each batch straight into it."""
-    size, tables = len(equations.dofs), [np.sort(equations.index[block.dofs], axis=1) for block in blocks]
-    incidence, starts = Incidence.of(tables, size), np.zeros(size + 1, np.int64)
+    size = len(equations.dofs)
+    incidence = Incidence.of([np.sort(equations.index[block.dofs], axis=1) for block in blocks], size)
+    starts = np.zeros(size + 1, np.int64)
     room = np.empty((2, size), np.int32)
     kernels.pattern(incidence, starts, np.zeros(0, np.int32), room)
     columns, values = np.empty(starts[-1], np.int32), np.zeros(starts[-1])
     kernels.pattern(incidence, starts, columns, room)
-    for block, rows in zip(blocks, tables, strict=True):
-        order = np.argsort(equations.index[block.dofs], axis=1)
-        matrices = np.require(block.dense(), float, ["C", "W"])
-        kernels.add_matrices(
-            starts,
-            columns,
-            values,
-            np.ascontiguousarray(rows),
-            np.ascontiguousarray(order),
-            matrices,
-            np.empty(rows.shape[1], np.int64),
-        )
+    matrix, offsets = SparseRows(starts, columns, values), np.zeros(size, np.int32)
+    for block in blocks:
+        rows = np.ascontiguousarray(equations.index[block.dofs])
+        kernels.add_matrices(matrix, rows, np.ascontiguousarray(block.dense(), float), offsets)
     return compressed(Ragged(starts, columns), values, size)
 
 

@@ -9,10 +9,12 @@ from itertools import zip_longest
 import numpy as np
 from scipy import sparse
 
+from vempar import kernels
 from vempar.algebra.assembly import assemble, compressed, owned_rows
 from vempar.algebra.condensation import Condensation, CondensedBlock
 from vempar.element.faces import corner_positions, face_batches
 from vempar.element.quadrature import lobatto_rule
+from vempar.kernels.layouts import SparseRows
 from vempar.runtime.arrays import Floats, Ints, Ragged
 from vempar.space.dofs import PADDING
 from vempar.space.equations import Equations
@@ -25,12 +27,11 @@ class CoarseLevel:
 
     Attributes:
         prolongation: P, from the coarse to the fine equations that this rank holds.
-        matrix: Pᵀ A P, in this rank's own rows with global columns.
     """
 
     equations: Equations
     prolongation: sparse.csr_array
-    matrix: sparse.csr_array
+    condensation: Condensation
 
     @classmethod
     def of(cls, fine: Equations, condensation: Condensation) -> CoarseLevel | None:
@@ -38,11 +39,15 @@ class CoarseLevel:
         coarse = Equations(fine.space, fine.dofs[fine.dofs < len(fine.space.mesh.points)])
         if not coarse.total:
             return None
-        extension = extension_of_vertices(fine.space)
-        shapes = [len(batch.projector) for batch in fine.space.batches]
-        pairs = zip_longest(condensation.blocks, shapes)
+        return cls(coarse, extension_of_vertices(fine.space)[fine.dofs][:, coarse.dofs], condensation)
+
+    def matrix(self) -> sparse.csr_array:
+        """This rank's own rows of Pᵀ A P, with global columns. Not kept, since AMG copies it. Collective."""
+        coarse, extension = self.equations, _Extension(extension_of_vertices(self.equations.space))
+        shapes = [len(batch.projector) for batch in coarse.space.batches]
+        pairs = zip_longest(self.condensation.blocks, shapes)
         shares = assemble(coarse, [_OnVertices.of(block, extension, count) for block, count in pairs])
-        return cls(coarse, extension[fine.dofs][:, coarse.dofs], owned_rows(shares, coarse, coarse))
+        return owned_rows(shares, coarse, coarse)
 
     def own_prolongation(self, fine: Equations) -> sparse.csr_array:
         """This rank's own rows of P, with global columns. Not collective."""
@@ -62,26 +67,39 @@ class _OnVertices:
 
     dofs: Ints
     block: CondensedBlock
-    extension: sparse.csr_array
+    extension: _Extension
     shapes: int | None
 
     @classmethod
-    def of(cls, block: CondensedBlock, extension: sparse.csr_array, shapes: int | None) -> _OnVertices:
-        at_vertices = ((block.dofs != PADDING) & (block.dofs < extension.shape[1])).any(axis=0)
+    def of(cls, block: CondensedBlock, extension: _Extension, shapes: int | None) -> _OnVertices:
+        at_vertices = ((block.dofs != PADDING) & (block.dofs < extension.points)).any(axis=0)
         return cls(block.dofs[:, at_vertices], block, extension, shapes)
 
     def dense(self) -> Floats:
         count = self.shapes or len(self.dofs)
-        dofs, vertices, points = self.block.dofs[:count], self.dofs[:count], self.extension.shape[1]
-        rows = self.extension[dofs.ravel()]
-        keys = np.arange(count)[:, None] * (points + 1) + vertices % (points + 1)
-        order, row = np.argsort(keys, axis=None), np.repeat(np.arange(dofs.size), np.diff(rows.indptr))
-        found = order[
-            np.searchsorted(keys.ravel()[order], row // dofs.shape[1] * (points + 1) + rows.indices)
-        ]
+        return self.block.congruent(self.extension.blocks(self.block.dofs[:count], self.dofs[:count]))
+
+
+class _Extension:
+    """`extension_of_vertices`, to be taken cell by cell."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self.matrix, self.points = matrix, matrix.shape[1]
+        self._rows, self._room = SparseRows.of(matrix), np.empty(self.points, np.int32)
+
+    def blocks(self, dofs: Ints, vertices: Ints) -> Floats:
+        """(B, n, k) at the dofs (B, n) and the vertices (B, k) of cells."""
         T = np.zeros((*dofs.shape, vertices.shape[1]))
+        if kernels.loaded():
+            tables = (np.ascontiguousarray(each, np.int32) for each in (dofs, vertices))
+            kernels.take_blocks(self._rows, *tables, T, self._room)
+            return T
+        rows, stride = self.matrix[dofs.ravel()], self.points + 1
+        keys = np.arange(len(dofs))[:, None] * stride + vertices % stride
+        order, row = np.argsort(keys, axis=None), np.repeat(np.arange(dofs.size), np.diff(rows.indptr))
+        found = order[np.searchsorted(keys.ravel()[order], row // dofs.shape[1] * stride + rows.indices)]
         T.reshape(dofs.size, -1)[row, found % vertices.shape[1]] = rows.data
-        return self.block.congruent(T)
+        return T
 
 
 def extension_of_vertices(space: VirtualSpace) -> sparse.csr_array:

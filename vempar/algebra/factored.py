@@ -15,7 +15,7 @@ from vempar.algebra.assembly import assemble
 from vempar.algebra.condensation import Condensation
 from vempar.element.dense import transposed
 from vempar.element.monomials import dimension
-from vempar.kernels.layouts import LANES, PANEL, Factors, Incidence
+from vempar.kernels.layouts import LANES, PANEL, Factors, Incidence, SparseRows
 from vempar.runtime.arrays import Floats, Ints
 from vempar.space.dofs import add_at
 from vempar.space.equations import Equations
@@ -50,21 +50,19 @@ class FactoredMatrix:
             terms += [] if block.interior is None else [(block.interior.coupling, None)]
             panels.append(np.stack([self._panels(*term, len(table)) for term in terms], axis=1).ravel())
             counts.append(np.full(len(table), len(terms)))
-        table, first_panel = np.concatenate(panels), np.cumsum(np.concatenate(counts))
-        lengths = -(-table["width"] // LANES) * LANES * np.where(table["V"], 2, 1)
-        table["start"] = np.cumsum(lengths) - lengths
+        every, first_panel = np.concatenate(panels), np.cumsum(np.concatenate(counts))
+        lengths = -(-every["width"] // LANES) * LANES * np.where(every["V"], 2, 1)
+        every["start"] = np.cumsum(lengths) - lengths
 
         rest = assemble(equations, [block for block in condensation.blocks if not block.has_low_rank])
         self.diagonal = diagonal[:-1] + rest.diagonal()
         self._factors = Factors(
             Incidence.of(tables, size),
             first_panel,
-            table,
-            _plain_degree(first_panel, table, equations.space.degrees.highest),
+            every,
+            _plain_degree(first_panel, every, equations.space.degrees.highest),
             weights[:-1],
-            rest.indptr.astype(np.int64),
-            rest.indices.astype(np.int32, copy=False),
-            rest.data,
+            SparseRows.of(rest),
         )
         self.x, self._z = np.zeros(size), _aligned_zeros(lengths.sum())
         self.numbers = size + rest.nnz + sum(array.size for array in self._arrays)

@@ -135,7 +135,7 @@ class PetscBackend:
         pc = self._ksp.pc
         if pc.getType() == "mg":
             P = petsc_matrix(coarse.own_prolongation(self._equations), self._equations, coarse.equations)
-            A = petsc_matrix(coarse.matrix, coarse.equations, coarse.equations)
+            A = petsc_matrix(coarse.matrix(), coarse.equations, coarse.equations)
             pc.setMGInterpolation(1, _destroyed_by(self._solver, P))
             pc.getMGCoarseSolve().setOperators(_destroyed_by(self._solver, A))
 
@@ -163,14 +163,19 @@ class PetscBackend:
 
     def _coarse_solver(self, coarse: CoarseLevel) -> Callable[[Floats], Floats]:
         """With the same options as the coarse level of PETSc's own multigrid."""
-        matrix = _destroyed_by(self._solver, petsc_matrix(coarse.matrix, coarse.equations, coarse.equations))
-        result, load = (_destroyed_by(self._solver, each) for each in matrix.createVecs())
         ksp = _destroyed_by(self._solver, PETSc.KSP().create(self._comm))
         ksp.setOptionsPrefix(f"{PREFIX}mg_coarse_")
         ksp.setType(PETSc.KSP.Type.PREONLY)
+        matrix = _destroyed_by(
+            self._solver, petsc_matrix(coarse.matrix(), coarse.equations, coarse.equations)
+        )
+        result, load = (_destroyed_by(self._solver, each) for each in matrix.createVecs())
         ksp.setOperators(matrix)
         with self._options.in_force(self._defaults, self._forced), explained(InputError, "refused an option"):
             ksp.setFromOptions()
+            if ksp.pc.getType() == "hypre":  # which would keep a copy beside ours
+                ksp.setOperators(_destroyed_by(self._solver, matrix.convert("hypre", PETSc.Mat())))
+                matrix.destroy()
             ksp.setUp()
 
         def solve(residual: Floats) -> Floats:
@@ -258,6 +263,9 @@ def _multigrid_options(prefix: str) -> dict[str, str]:
             "pc_hypre_boomeramg_max_levels": "9",
             "pc_hypre_boomeramg_relax_type_coarse": "symmetric-SOR/Jacobi",
         }
+        if prefix:  # below a smoother, one sweep each way does as well as two
+            options["pc_hypre_boomeramg_relax_type_down"] = "SOR/Jacobi"
+            options["pc_hypre_boomeramg_relax_type_up"] = "backward-SOR/Jacobi"
     return {prefix + name: value for name, value in options.items()}
 
 

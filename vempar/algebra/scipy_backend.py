@@ -49,7 +49,7 @@ class ScipyBackend:
         A, sweeps, self._most_iterations = self._matrix, 3 if smoother == "strong" else 1, most_iterations
         self._method = "CG with the two-level preconditioner"
         if self._factored:
-            cycle = TwoLevel(self._factored, coarse, amg(coarse.matrix).matvec if coarse else np.copy)
+            cycle = TwoLevel(self._factored, coarse, amg(coarse.matrix()).matvec if coarse else np.copy)
             self._preconditioner = _linear(cycle, A.shape[0])
             return
         if smoother == "exact":  # on one process that leaves nothing for a coarse level to do
@@ -62,7 +62,7 @@ class ScipyBackend:
             self._method, self._preconditioner = "CG with AMG", amg(A)
             return
         P = coarse.prolongation
-        coarse_cycle = amg(coarse.matrix)
+        coarse_cycle = amg(coarse.matrix())
 
         def two_level(residual: Floats) -> Floats:
             correction = np.zeros_like(residual)

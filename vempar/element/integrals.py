@@ -6,14 +6,16 @@ therefore evaluated on the cells' boundaries only.
 
 from __future__ import annotations
 
-from copy import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from vempar import kernels
 from vempar.element import monomials
-from vempar.element.dense import transposed
+from vempar.element.dense import apply, dot, transposed
 from vempar.element.quadrature import ConeRule
+from vempar.kernels.layouts import LANES
 from vempar.runtime.arrays import Floats
 
 
@@ -24,20 +26,25 @@ class MonomialSampler:
     """
 
     def __init__(self, rule: ConeRule, whitening: Floats, degree: int) -> None:
-        self.rule = rule
-        whitened = np.empty(rule.surface.shape)
-        np.matmul(whitening, rule.surface.swapaxes(0, 1), out=whitened.swapaxes(0, 1))
-        self._on_surface = monomials.vandermonde(whitened, degree).swapaxes(0, 1)
-        self._powers = rule.radii[:, None] ** monomials.degrees(3, degree)
+        self.rule, self._whitening, self._degree = rule, whitening, degree
+
+    @cached_property
+    def _on_surface(self) -> Floats:
+        whitened = np.empty(self.rule.surface.shape)
+        np.matmul(self._whitening, self.rule.surface.swapaxes(0, 1), out=whitened.swapaxes(0, 1))
+        return monomials.vandermonde(whitened, self._degree).swapaxes(0, 1)
+
+    @cached_property
+    def _powers(self) -> Floats:
+        return self.rule.radii[:, None] ** monomials.degrees(3, self._degree)
 
     def part(self, cells: slice) -> MonomialSampler:
         """For some of the cells, or of the translates that it serves."""
-        if len(self._on_surface) == 1:
+        if len(self._whitening) == 1:
             return self
-        part, rule = copy(self), self.rule
-        part.rule = replace(rule, surface=rule.surface[:, cells], surface_weights=rule.surface_weights[cells])
-        part._on_surface = self._on_surface[cells]
-        return part
+        rule = self.rule
+        rule = replace(rule, surface=rule.surface[:, cells], surface_weights=rule.surface_weights[cells])
+        return MonomialSampler(rule, self._whitening[cells], self._degree)
 
     def integrate(self, data: Floats) -> Floats:
         """(cells, N) the integrals of data (cells, Q) times each monomial."""
@@ -51,6 +58,21 @@ class MonomialSampler:
         count, fields, size = coefficients.shape
         by_radius = (coefficients[:, :, None] * self._powers[:, :size]).reshape(count, -1, size)
         return _times(by_radius, self._on_surface[:, :size]).reshape(-1, fields, self.rule.size)
+
+    def distances(self, coefficients: Floats, exact: Floats) -> Floats:
+        """(2, cells) the integrals of |polynomials - exact|² and of |exact|², for values (k, cells, Q)."""
+        if not kernels.loaded():
+            return squares(self.evaluate(coefficients).swapaxes(0, 1), exact, self.rule.weights)
+        found, size = np.zeros((2, len(coefficients))), coefficients.shape[2]
+        arrays = self._whitening, monomials.recurrence(3, self._degree), coefficients, exact
+        room = np.empty((3 + 2 * size, LANES))
+        kernels.add_distances(self.rule.cones, *map(np.ascontiguousarray, arrays), found, room)
+        return found
+
+
+def squares(found: Floats, exact: Floats, weights: Floats) -> Floats:
+    """(2, B) the sums of |found - exact|² and of |exact|², from (k, B, Q) and weights (B or 1, Q)."""
+    return np.array([apply(weights[:, None], dot(each, each))[:, 0] for each in (found - exact, exact)])
 
 
 def _times(left: Floats, right: Floats) -> Floats:

@@ -39,7 +39,7 @@ def _raised(variables: int, degree: int) -> Ints:
     return np.array([[number[tuple(row + step)] for row in lower] for step in steps], np.int64)
 
 
-def _recurrence(variables: int, degree: int) -> Iterator[tuple[int, int, slice, slice]]:
+def _runs(variables: int, degree: int) -> Iterator[tuple[int, int, slice, slice]]:
     """Runs (d, j, new, old) such that the monomials ``new``, of degree d, are variable j times ``old``."""
     for d in range(1, degree + 1):
         start = end_of_old = dimension(variables, d - 1)
@@ -49,12 +49,21 @@ def _recurrence(variables: int, degree: int) -> Iterator[tuple[int, int, slice, 
             start += count
 
 
+@cache
+def recurrence(variables: int, degree: int) -> Ints:
+    """(monomials, 3) each one's degree, and the earlier one and the variable whose product it is."""
+    table = np.zeros((dimension(variables, degree), 3), np.int64)
+    for d, j, new, old in _runs(variables, degree):
+        table[new, 0], table[new, 1], table[new, 2] = d, np.arange(old.start, old.stop), j
+    return table
+
+
 def vandermonde(points: Floats, degree: int) -> Floats:
     """The monomials (monomials, ...) at points (variables, ...)."""
     points = np.ascontiguousarray(points)
     values = np.empty((dimension(len(points), degree), *points.shape[1:]))
     values[0] = 1
-    for _, j, new, old in _recurrence(len(points), degree):
+    for _, j, new, old in _runs(len(points), degree):
         np.multiply(values[old], points[j], out=values[new])
     return values
 
@@ -67,7 +76,7 @@ def substitution(offset: Floats, linear: Floats, degree: int) -> Floats:
     outer, inner = linear.shape[:2]
     table = np.zeros((dimension(outer, degree), dimension(inner, degree), *offset.shape[1:]))
     table[0, 0] = 1
-    for d, j, new, old in _recurrence(outer, degree):
+    for d, j, new, old in _runs(outer, degree):
         factor = table[old, : dimension(inner, d - 1)]
         np.multiply(factor, offset[j], out=table[new, : factor.shape[1]])
         for slope, raised in zip(linear[j], _raised(inner, d), strict=True):

@@ -13,7 +13,9 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.special import roots_jacobi
 
+from vempar import kernels
 from vempar.element.dense import cross, dot
+from vempar.kernels.layouts import Cones
 from vempar.runtime.arrays import Floats, Ints, Ragged
 
 
@@ -175,8 +177,18 @@ class ConeRule:
             len(self.surface_weights), -1
         )
 
+    @cached_property
+    def cones(self) -> Cones:
+        """For the compiled loops."""
+        arrays = self.surface, self.surface_weights, self.radii, self.radial_weights
+        return Cones(*map(np.ascontiguousarray, arrays))
+
     def points(self, apex: Floats) -> Floats:
         """(3, cells, R * S) about ``apex`` (3, cells). A rule on one cell serves all its translates."""
+        if kernels.loaded():
+            points = np.empty((3, apex.shape[1], self.size))
+            kernels.cone_points(self.cones, np.ascontiguousarray(apex), points)
+            return points
         rays = np.multiply(self.radii[:, None], self.surface[:, :, None], order="C").reshape(
             3, self.surface.shape[1], -1
         )

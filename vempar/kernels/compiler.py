@@ -5,17 +5,16 @@ from __future__ import annotations
 import pkgutil
 from collections.abc import Callable, Iterator
 from importlib import import_module
-from itertools import count
 from typing import Any, get_type_hints
 
 import numba
 import numpy as np
 from llvmlite import binding as llvm
 from numba import types
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 from numba.np.numpy_support import as_dtype
 
-from vempar.kernels.library import Library, this_processor
+from vempar.kernels.library import Kind, Library, this_processor
 
 # The code stands alone: it cannot allocate, nor call Python or the C library's mathematics.
 _SETTINGS: dict[str, Any] = {
@@ -44,11 +43,10 @@ def compile_loops() -> Library:
     whole: Any = None
     kernels = {}
     for function in _loops:
-        arguments = types.Tuple(_numba_types(function))
-        entry = _entry(function, arguments)
-        (compiled,) = entry.overloads.values()
-        kernels[function.__name__] = compiled.fndesc.mangled_name, list(_kinds(arguments))
-        module = llvm.parse_assembly(entry.inspect_llvm(*entry.signatures))
+        arguments = tuple(_numba_types(function))
+        loop = numba.njit(types.void(*arguments), **_SETTINGS)(function)
+        kernels[function.__name__] = loop.overloads[arguments].fndesc.mangled_name, list(_kinds(arguments))
+        module = llvm.parse_assembly(loop.inspect_llvm(arguments))
         if whole is not None:
             module.link_in(whole)
         whole = module
@@ -67,43 +65,10 @@ def _numba_types(annotated: Any) -> list[Any]:
     return found
 
 
-def _kinds(arguments: Any) -> Iterator[tuple[str, int, int]]:
+def _kinds(arguments: Any) -> Iterator[Kind]:
     for each in arguments:
         if isinstance(each, types.BaseTuple):
             yield from _kinds(each)
         else:
             dtype = as_dtype(getattr(each, "dtype", each))
             yield dtype.kind, dtype.itemsize, getattr(each, "ndim", 0)
-
-
-def _entry(function: Callable[..., None], arguments: Any) -> Any:
-    """A compiled function that reads the arguments from their words, and runs the loop."""
-    loop = numba.njit(**_SETTINGS)(function)
-
-    @intrinsic
-    def unpack(_typing: Any, pointer: Any) -> Any:
-        def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-            places = (context.get_constant(types.int64, place) for place in count())
-            words = (builder.load(builder.gep(values[0], [place])) for place in places)
-            return _read(context, builder, arguments, words)
-
-        return arguments(pointer), generate
-
-    def entry(words: Any) -> None:
-        loop(*unpack(words))
-
-    return numba.njit(types.void(types.CPointer(types.int64)), **_SETTINGS)(entry)
-
-
-def _read(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
-    if isinstance(kind, types.BaseTuple):
-        return context.make_tuple(builder, kind, [_read(context, builder, each, words) for each in kind])
-    if not isinstance(kind, types.Array):
-        return next(words)
-    array = context.make_array(kind)(context, builder)
-    data, shape = builder.inttoptr(next(words), array.data.type), [next(words) for _ in range(kind.ndim)]
-    strides = [context.get_constant(types.intp, as_dtype(kind.dtype).itemsize)]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
-    return array._getvalue()

@@ -23,6 +23,27 @@ Shorts = Annotated[Ints, np.int32, 1]
 Shorts2 = Annotated[Ints, np.int32, 2]
 
 
+class SparseRows(NamedTuple):
+    """A matrix in compressed rows."""
+
+    starts: Longs
+    columns: Shorts
+    values: Doubles
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array) -> SparseRows:
+        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data)
+
+
+class Cones(NamedTuple):
+    """The arrays of a `ConeRule`: its surface (3, B or 1, S) with weights (B or 1, S), and its radii (R,)."""
+
+    surface: Doubles3
+    weights: Doubles2
+    radii: Doubles
+    radial_weights: Doubles
+
+
 class Incidence(NamedTuple):
     """Which cells have which rows of a matrix, both ways round.
 
@@ -62,13 +83,12 @@ PANEL = np.dtype([(name, np.int64) for name in ("U", "V", "width", "start")])
 
 
 class Factors(NamedTuple):
-    """A diagonal, plus a sparse matrix, plus the panels of cells that `loops.factored` describes.
+    """A diagonal, plus the panels of cells that `loops.factored` describes, plus the rest.
 
     Attributes:
         first_panel: (cells + 1,).
         degree: p, if each cell has just a pair as wide as its polynomials and its Schur term. Or else 0.
         weights: the diagonal.
-        row_starts, columns, values: the sparse matrix.
     """
 
     incidence: Incidence
@@ -76,6 +96,4 @@ class Factors(NamedTuple):
     panels: Annotated[Any, PANEL, 1]
     degree: int
     weights: Doubles
-    row_starts: Longs
-    columns: Shorts
-    values: Doubles
+    rest: SparseRows

@@ -1,7 +1,8 @@
 """Machine code, and how Python calls it.
 
-A kernel takes one pointer, to 64-bit words: an integer is one word, an array is its address and then its
-shape, and a named tuple is its members in turn.
+In Numba's calling convention, a kernel takes only 64-bit words: room for a result and for an exception, and
+then the arguments. A tuple is its members in turn. An array is two owners, which may be null, its size, its
+item size, its address, its shape and its strides. The kernel returns a status.
 """
 
 from __future__ import annotations
@@ -13,8 +14,7 @@ from typing import Any
 
 from llvmlite import binding as llvm
 
-# Numba's calling convention: a status, from room for the result, room for an exception, and the argument.
-_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+Kind = tuple[str, int, int]  # of an argument: its dtype's kind and size, and its axes
 
 
 @dataclass(frozen=True)
@@ -22,47 +22,44 @@ class Library:
     """An object file for this processor.
 
     Attributes:
-        kernels: by name, the symbol, and of each argument the kind and size of its numbers, and its axes.
+        kernels: by name, the symbol and the arguments.
     """
 
     code: bytes
-    kernels: dict[str, tuple[str, list[tuple[str, int, int]]]]
+    kernels: dict[str, tuple[str, list[Kind]]]
 
     def link(self) -> dict[str, Callable[..., None]]:
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), this_processor())
         engine.add_object_file(llvm.ObjectFileRef.from_data(self.code))
         engine.finalize_object()
-        return {
-            name: _Kernel(name, _ENTRY(engine.get_function_address(symbol)), kinds, engine)
-            for name, (symbol, kinds) in self.kernels.items()
-        }
+        return {name: _Kernel(name, engine, symbol, kinds) for name, (symbol, kinds) in self.kernels.items()}
 
 
-@dataclass(frozen=True)
 class _Kernel:
-    """It checks the type and layout of its arrays, but not their lengths. The ``engine`` owns the code."""
+    """It checks the type and layout of its arrays, but not their lengths."""
 
-    name: str
-    entry: Callable[..., int]
-    kinds: list[tuple[str, int, int]]
-    engine: object
+    def __init__(self, name: str, engine: llvm.ExecutionEngine, symbol: str, kinds: list[Kind]) -> None:
+        self._name, self._kinds, self._owner_of_code = name, kinds, engine
+        words = 2 + sum(5 + 2 * axes if axes else 1 for _, _, axes in kinds)
+        prototype = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_int64] * words)
+        self._function = prototype(engine.get_function_address(symbol))
 
     def __call__(self, *arguments: Any) -> None:
-        words: list[int] = []
-        for given, (kind, size, axes) in zip(_leaves(arguments), self.kinds, strict=True):
+        room = ctypes.c_int64()
+        words = [ctypes.addressof(room)] * 2
+        for given, (kind, size, axes) in zip(_leaves(arguments), self._kinds, strict=True):
             if not axes:
-                words.append(given)
+                words.append(int(given))
             elif (given.dtype.kind, given.itemsize, given.ndim) == (
                 kind,
                 size,
                 axes,
             ) and given.flags.c_contiguous:
-                words += given.ctypes.data, *given.shape
+                words += 0, 0, given.size, size, given.ctypes.data, *given.shape, *given.strides
             else:
-                raise TypeError(f"{self.name} needs a contiguous array of {kind}{size} with {axes} axes")
-        result, exception = ctypes.c_int64(), ctypes.c_int64()
-        if self.entry(ctypes.byref(result), ctypes.byref(exception), (ctypes.c_int64 * len(words))(*words)):
-            raise RuntimeError(f"the kernel {self.name} failed")
+                raise TypeError(f"{self._name} needs a contiguous array of {kind}{size} with {axes} axes")
+        if self._function(*words):
+            raise RuntimeError(f"the kernel {self._name} failed")
 
 
 def this_processor() -> llvm.TargetMachine:

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vempar import kernels
 from vempar.algebra.floating import FloatingBodies
 from vempar.element import monomials
-from vempar.element.dense import apply, dot, transposed
-from vempar.mesh.metric import metric_at
+from vempar.element.dense import apply, transposed
+from vempar.element.integrals import squares
+from vempar.mesh.metric import any_curved, metric_at
 from vempar.problem.exact import Exact
 from vempar.runtime.arrays import Floats
 from vempar.runtime.progress import announce
@@ -79,33 +79,26 @@ def best_errors(u: VirtualFunction, exact: Exact) -> Errors:
 def _distances(
     space: VirtualSpace, energy: PiecewisePolynomial, l2: PiecewisePolynomial, exact: Exact
 ) -> Errors:
-    squares, done = np.zeros((4, len(space.mesh.cells))), 0
+    integrals, done = np.zeros((4, len(space.mesh.cells))), 0
     gradients = energy.gradient_coefficients(np.arange(len(space.mesh.cells)))
     with space.working_alone():
         for cells, points, sampler in sample_cells(space, energy, space.rules.error):
             degree = space.degrees.cells[cells[0]]
             size, lower = monomials.dimension(3, degree), monomials.dimension(3, degree - 1)
             u, slopes = exact.value_and_gradient(space.mesh.positions(cells, points))
-            metric = metric_at(space.mesh.maps, cells, points)
-            weights = sampler.rule.weights * metric.volume
-            found = metric.gradients(sampler.evaluate(gradients[cells, :, :lower]).swapaxes(0, 1))
-            squares[:2, cells] = _squares(found, slopes, weights)
-            found = sampler.evaluate(l2.coefficients[cells, None, :size]).swapaxes(0, 1)
-            squares[2:, cells] = _squares(found, u[None], weights)
+            fields = gradients[cells, :, :lower], l2.coefficients[cells, None, :size]
+            if any_curved(space.mesh.maps, cells):
+                metric = metric_at(space.mesh.maps, cells, points)
+                flat, values = (sampler.evaluate(each).swapaxes(0, 1) for each in fields)
+                weights = sampler.rule.weights * metric.volume
+                found = squares(metric.gradients(flat), slopes, weights), squares(values, u[None], weights)
+            else:
+                found = sampler.distances(fields[0], slopes), sampler.distances(fields[1], u[None])
+            integrals[:, cells] = np.vstack(found)
             announce("errors", done := done + len(cells), len(space.mesh.cells))
     # Signed weights can leave a sum of rounding errors below zero.
-    h1_miss, h1_norm, l2_miss, l2_norm = np.sqrt(np.abs(space.comm.sum(squares.sum(axis=1)))).tolist()
-    return Errors(h1_miss / (h1_norm or 1), l2_miss / (l2_norm or 1), np.sqrt(np.abs(squares[0])))
-
-
-def _squares(found: Floats, exact: Floats, weights: Floats) -> Floats:
-    """(2, B) the integrals of |found - exact|² and of |exact|², from (k, B, Q) and weights (B or 1, Q)."""
-    if not kernels.loaded():
-        return np.array([np.sum(dot(each, each) * weights, axis=1) for each in (found - exact, exact)])
-    squares = np.zeros((2, found.shape[1]))
-    arrays = found.swapaxes(0, 1), exact, weights
-    kernels.add_squares(*(np.ascontiguousarray(each, float) for each in arrays), squares)
-    return squares
+    h1_miss, h1_norm, l2_miss, l2_norm = np.sqrt(np.abs(space.comm.sum(integrals.sum(axis=1)))).tolist()
+    return Errors(h1_miss / (h1_norm or 1), l2_miss / (l2_norm or 1), np.sqrt(np.abs(integrals[0])))
 
 
 def _integrals(space: VirtualSpace, frames: PiecewisePolynomial, exact: Exact) -> Floats:

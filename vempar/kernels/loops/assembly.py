@@ -1,7 +1,26 @@
 """Add the matrices of cells into a sparse one."""
 
-from vempar.kernels.compiler import kernel
-from vempar.kernels.layouts import Doubles, Doubles3, Incidence, Longs, Longs2, Shorts, Shorts2
+from numpy import uint64 as index  # unsigned, lest each access test for counting from the end
+
+from vempar.kernels.compiler import inline, kernel
+from vempar.kernels.layouts import Doubles3, Incidence, Longs, Shorts, Shorts2, SparseRows
+
+
+@inline
+def _unite(first: Shorts, second: Shorts, union: Shorts) -> int:
+    """Of two sorted arrays, less the -1 that the second may begin with. Returns its length."""
+    i, j, made = 0, 0, 0
+    while j < len(second) and second[index(j)] < 0:
+        j += 1
+    while i < len(first) and j < len(second):  # with no branch to mispredict
+        a, b = first[index(i)], second[index(j)]
+        union[index(made)] = min(a, b)
+        i, j, made = i + (a <= b), j + (b <= a), made + 1
+    for rest in first[i:], second[j:]:
+        for column in rest:
+            union[index(made)] = column
+            made += 1
+    return made
 
 
 @kernel
@@ -9,8 +28,9 @@ def pattern(incidence: Incidence, row_starts: Longs, columns: Shorts, room: Shor
     """The sorted columns of each row, from cells whose rows are sorted. With no ``columns``, count them.
 
     The dofs of one edge or face have the same cells, so all but the first just copy the row before.
+    ``room`` is (2, rows).
     """
-    starts, cells = incidence.row_starts, incidence.cells
+    starts, cells, ends = incidence.row_starts, incidence.cells, incidence.cell_starts
     merged, spare, length = room[0], room[1], 0
     for row in range(len(starts) - 1):
         count = starts[row + 1] - starts[row]
@@ -19,48 +39,50 @@ def pattern(incidence: Incidence, row_starts: Longs, columns: Shorts, room: Shor
             same = same and cells[entry] == cells[entry - count]
         if not same:
             length = 0
-            for entry in range(starts[row], starts[row + 1]):
-                taken, made = 0, 0
-                for k in range(incidence.cell_starts[cells[entry]], incidence.cell_starts[cells[entry] + 1]):
-                    column = incidence.rows[k]
-                    while taken < length and merged[taken] < column:
-                        spare[made], made, taken = merged[taken], made + 1, taken + 1
-                    if column >= 0 and (taken == length or merged[taken] != column):
-                        spare[made], made = column, made + 1
-                for k in range(taken, length):
-                    spare[made], made = merged[k], made + 1
-                merged, spare, length = spare, merged, made
+            for cell in cells[starts[row] : starts[row + 1]]:
+                length = _unite(merged[:length], incidence.rows[ends[cell] : ends[cell + 1]], spare)
+                merged, spare = spare, merged
         row_starts[row + 1] = row_starts[row] + length
         for k in range(length if len(columns) else 0):
-            columns[row_starts[row] + k] = merged[k]
+            columns[index(row_starts[row] + k)] = merged[k]
 
 
 @kernel
-def add_matrices(
-    row_starts: Longs,
-    columns: Shorts,
-    values: Doubles,
-    rows: Shorts2,
-    order: Longs2,
-    matrices: Doubles3,
-    offsets: Longs,
-) -> None:
-    """Add matrices (B or 1, n, n) into that pattern. Their rows (B, n) are sorted, by ``order`` (B, n)."""
-    size = rows.shape[1]
+def add_matrices(matrix: SparseRows, rows: Shorts2, matrices: Doubles3, offsets: Shorts) -> None:
+    """Add matrices (B or 1, n, n) on rows (B, n) into that pattern.
+
+    ``offsets`` (columns,) remember where each column last stood in a row, which may serve the next row too.
+    """
+    starts, columns, values = matrix
     for cell in range(len(rows)):
-        matrix, first = matrices[cell % len(matrices)], 0
-        while first < size and rows[cell, first] < 0:
-            first += 1
-        for i in range(first, size):
-            start = row_starts[rows[cell, i]]
-            fits = i > first  # whether the places in the row before serve this one too
-            fits = fits and offsets[size - 1] < row_starts[rows[cell, i] + 1] - start
-            for j in range(first, size if fits else 0):
-                fits &= columns[start + offsets[j]] == rows[cell, j]
-            offset = 0
-            for j in range(first, 0 if fits else size):
-                while columns[start + offset] != rows[cell, j]:
-                    offset += 1
-                offsets[j] = offset
-            for j in range(first, size):
-                values[start + offsets[j]] += matrix[order[cell, i], order[cell, j]]
+        places, entries = rows[cell], matrices[cell % len(matrices)]
+        for i in range(len(places)):
+            if places[i] >= 0:
+                start, end = starts[places[i]], starts[places[i] + 1]
+                for j in range(len(places)):
+                    if places[j] >= 0:
+                        at = start + offsets[index(places[j])]
+                        if at >= end or columns[index(at)] != places[j]:
+                            for k in range(end - start):
+                                offsets[index(columns[index(start + k)])] = k
+                            at = start + offsets[index(places[j])]
+                        values[index(at)] += entries[i, j]
+
+
+@kernel
+def take_blocks(
+    matrix: SparseRows, rows: Shorts2, columns: Shorts2, blocks: Doubles3, places: Shorts
+) -> None:
+    """Fill zero blocks (B, n, k) at rows (B, n) and columns (B, k), which must hold all that those rows have.
+
+    Negative rows and columns only pad. ``places`` is room for an entry for each column of the matrix.
+    """
+    for block in range(len(blocks)):
+        for j in range(columns.shape[1]):
+            if columns[block, j] >= 0:
+                places[columns[block, j]] = j
+        for i in range(rows.shape[1]):
+            row = rows[block, i]
+            for entry in range(matrix.starts[row], matrix.starts[row + 1] if row >= 0 else 0):
+                place = places[index(matrix.columns[index(entry)])]
+                blocks[block, i, index(place)] = matrix.values[index(entry)]

@@ -16,7 +16,7 @@ from numpy import uint64 as index  # unsigned, lest each access test for countin
 
 from vempar.kernels.compiler import inline, kernel
 from vempar.kernels.layouts import LANES, Doubles, Factors, Incidence, Longs
-from vempar.kernels.loops.lanes import address, fma, load, load_first, prefetch, repeat, store, total
+from vempar.kernels.loops.lanes import address, load, load_first, prefetch, repeat, store, total
 
 _AHEAD = 8  # rows fetched before they are needed: about the memory's latency over the time for one
 _BYTES, _CACHE_LINE = 8 * LANES, 64
@@ -27,10 +27,10 @@ _Cells = tuple[int, Longs, Any, int]  # p, the first panels and the panels, and 
 def _add_product(u: int, v: int, z: int, width: int, paired: bool, sums: Any) -> Any:
     """Add a row of a panel, times x, to the lanes of ``sums``."""
     while width > 0:
-        sums = fma(load_first(u, width), load(z), sums)
+        sums += load_first(u, width) * load(z)
         if paired:
             z += _BYTES
-            sums = fma(load_first(v, width), load(z), sums)
+            sums += load_first(v, width) * load(z)
         u, v, z, width = u + _BYTES, v + _BYTES, z + _BYTES, width - LANES
     return sums
 
@@ -41,9 +41,9 @@ def _update(u: int, v: int, z: int, width: int, paired: bool, change: float) -> 
     changes = repeat(change if paired else -change)
     while width > 0:
         if paired:
-            store(z, fma(load_first(v, width), changes, load(z)))
+            store(z, load(z) + changes * load_first(v, width))
             z += _BYTES
-        store(z, fma(load_first(u, width), changes, load(z)))
+        store(z, load(z) + changes * load_first(u, width))
         u, v, z, width = u + _BYTES, v + _BYTES, z + _BYTES, width - LANES
     return change
 
@@ -86,9 +86,10 @@ _add_products, _update_all, _fetch_all = map(_on_rows, (_add_product, _update, _
 @inline
 def _sparse_product(f: Factors, row: index, x: Doubles) -> float:
     product = f.weights[row] * x[row]
-    if len(f.values):
-        for entry in range(f.row_starts[row], f.row_starts[row + index(1)]):
-            product += f.values[entry] * x[f.columns[entry]]
+    starts, columns, values = f.rest
+    if len(values):
+        for entry in range(starts[row], starts[row + index(1)]):
+            product += values[entry] * x[columns[entry]]
     return product
 
 

@@ -6,13 +6,14 @@ than the arithmetic.
 
 from __future__ import annotations
 
+import operator
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from vempar.kernels.compiler import inline
 from vempar.kernels.layouts import LANES
@@ -70,14 +71,22 @@ def store(_typing: Any, address: Any, lanes: Any) -> Any:
     return types.void(types.int64, _lanes), generate
 
 
-@intrinsic
-def fma(_typing: Any, first: Any, second: Any, third: Any) -> Any:
-    """The product of the first two, plus the third."""
+def _define(symbol: Any, instruction: str) -> None:
+    """An operator between lanes. A product and a sum may be fused."""
 
+    @type_callable(symbol)
+    def infer(_context: Any) -> Any:
+        return lambda first, second: _lanes if first == second == _lanes else None
+
+    @lower_builtin(symbol, _Lanes, _Lanes)
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return _call(builder, f"llvm.fmuladd.v{LANES}f64", _VECTOR, *values)
+        return getattr(builder, instruction)(*values, flags=("contract",))
 
-    return _lanes(_lanes, _lanes, _lanes), generate
+
+_define(operator.add, "fadd")
+_define(operator.iadd, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
 
 
 @intrinsic
