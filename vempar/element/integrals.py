@@ -15,7 +15,7 @@ from vempar import kernels
 from vempar.element import monomials
 from vempar.element.dense import apply, dot, transposed
 from vempar.element.quadrature import ConeRule
-from vempar.kernels.layouts import LANES
+from vempar.kernels.layouts import LANES, Cones, Monomials
 from vempar.runtime.arrays import Floats
 
 
@@ -48,6 +48,10 @@ class MonomialSampler:
 
     def integrate(self, data: Floats) -> Floats:
         """(cells, N) the integrals of data (cells, Q) times each monomial."""
+        if self._loops_pay(len(data)):
+            moments = np.empty((len(data), monomials.dimension(3, self._degree)))
+            kernels.monomial_moments(*self._compiled(), np.ascontiguousarray(data, float), moments)
+            return moments
         rule = self.rule
         weighted = data.reshape(len(data), len(rule.radii), -1) * rule.surface_weights[:, None]
         by_radius = _times(weighted, transposed(self._on_surface))
@@ -61,13 +65,20 @@ class MonomialSampler:
 
     def distances(self, coefficients: Floats, exact: Floats) -> Floats:
         """(2, cells) the integrals of |polynomials - exact|² and of |exact|², for values (k, cells, Q)."""
-        if not kernels.loaded():
+        if not self._loops_pay(len(coefficients)):
             return squares(self.evaluate(coefficients).swapaxes(0, 1), exact, self.rule.weights)
-        found, size = np.zeros((2, len(coefficients))), coefficients.shape[2]
-        arrays = self._whitening, monomials.recurrence(3, self._degree), coefficients, exact
-        room = np.empty((3 + 2 * size, LANES))
-        kernels.add_distances(self.rule.cones, *map(np.ascontiguousarray, arrays), found, room)
+        found = np.zeros((2, len(coefficients)))
+        kernels.add_distances(*self._compiled(), *map(np.ascontiguousarray, (coefficients, exact)), found)
         return found
+
+    def _compiled(self) -> tuple[Cones, Monomials]:
+        recurrence = monomials.recurrence(3, self._degree)
+        room = np.empty((3 + 3 * len(recurrence), LANES))
+        return self.rule.cones, Monomials(np.ascontiguousarray(self._whitening), recurrence, room)
+
+    def _loops_pay(self, cells: int) -> bool:
+        """Translates share their monomials, and make one large product."""
+        return kernels.loaded() and cells == len(self._whitening)
 
 
 def squares(found: Floats, exact: Floats, weights: Floats) -> Floats:

@@ -44,6 +44,19 @@ class Cones(NamedTuple):
     radial_weights: Doubles
 
 
+class Monomials(NamedTuple):
+    """The N monomials of ``whitening`` (B, 3, 3) times x.
+
+    Attributes:
+        recurrence: (N, 3) each one's degree, and the earlier one and the variable whose product it is.
+        room: (3 + 3 N, LANES) for the variables, the monomials, and sums.
+    """
+
+    whitening: Doubles3
+    recurrence: Longs2
+    room: Doubles2
+
+
 class Incidence(NamedTuple):
     """Which cells have which rows of a matrix, both ways round.
 

@@ -17,7 +17,7 @@ from vempar.element.closed_forms import fitted_planes
 from vempar.element.face_frames import FaceFrames
 from vempar.element.face_table import FaceTable
 from vempar.element.faces import FaceElements, face_polynomials
-from vempar.element.layout import dofs_per_entity
+from vempar.element.layout import CellLayout, dofs_per_entity
 from vempar.element.quadrature import ConeRule, patch_counts, points_per_patch, simplex_rule
 from vempar.element.simplices import Tetrahedra
 from vempar.mesh.mesh import Mesh
@@ -43,6 +43,7 @@ class Polyhedral:
     def __init__(self, mesh: Mesh, topology: Topology, degrees: Degrees, basis: str) -> None:
         self.mesh, self.topology, self.degrees = mesh, topology, degrees
         self._moments, self._normalized = BASES[basis], basis == choices.BASES[0]
+        self._last: tuple[Ints, tuple[list[Ints], CellLayout]] | None = None
 
     def dofs_per_entity(self, degree: Any) -> tuple[Any, ...]:
         return dofs_per_entity(degree)
@@ -53,7 +54,7 @@ class Polyhedral:
 
     def cell_dofs(self, dofs: Dofs, cells: Ints) -> Ints:
         """(B, n), for cells (B,) of one degree."""
-        entities, layout = lay_out(self.topology, self.degrees, cells)
+        entities, layout = self._lay_out(cells)
         return dofs.of_cells(entities, layout.widths, layout.real)
 
     def builder(self, cells: Ints, degree: int) -> Callable[[Ints], Elements]:
@@ -76,7 +77,7 @@ class Polyhedral:
             closed_form and edge_degrees.max() == degree,
         )
         return lambda batch: CellElements(
-            polyhedra(mesh, topology, *lay_out(topology, self.degrees, batch), rows),
+            polyhedra(mesh, topology, *self._lay_out(batch), rows),
             table,
             self._moments.cell,
         )
@@ -103,6 +104,12 @@ class Polyhedral:
         return self.mesh.cells.sum(patch_counts(self.mesh.faces)[self.mesh.cells.values]) * points_per_patch(
             degree
         )
+
+    def _lay_out(self, cells: Ints) -> tuple[list[Ints], CellLayout]:
+        """A batch asks twice in a row: for its elements, and for its dofs."""
+        if self._last is None or not np.array_equal(self._last[0], cells):
+            self._last = cells, lay_out(self.topology, self.degrees, cells)
+        return self._last[1]
 
 
 class Tetrahedral(Polyhedral):

@@ -17,7 +17,7 @@ from vempar.space.polynomial import PiecewisePolynomial
 from vempar.space.rules import Rule, with_curvature
 from vempar.space.space import VirtualSpace
 
-_POINTS_IN_CACHE = 24_000  # with the dozen arrays that a pass keeps on them
+_POINTS_IN_CACHE = 48_000  # with the dozen arrays that a pass keeps on them
 
 
 class Projections(NamedTuple):
