@@ -135,6 +135,16 @@ def test_a_wrong_petsc_dir_is_not_passed_over(without_petsc, tmp_path):
     assert f"PETSC_DIR is {tmp_path}, which holds no PETSc" in result.stderr
 
 
+def test_an_active_environment_is_not_made_anew_from_itself(without_petsc):
+    (programs := without_petsc["VEMPAR_VENV"] / "bin").mkdir(parents=True)
+    (programs.parent / "vempar-ready").touch()
+    stand_ins(programs, python3="true")  # which passes for one with PETSc
+    active = without_petsc | {"PATH": f"{programs}:{without_petsc['PATH']}"}
+    for python, message in (None, "found no PETSc"), (programs / "python3", "to be made anew"):
+        assert message in run([SETUP, "--fresh"], env=active | {"PYTHON": python}).stderr
+    assert (programs / "python3").exists()
+
+
 def stand_in_python(folder, version):
     """A Python of this version, without petsc4py, that writes down what pip is asked for."""
     script = f"""case "$*" in
