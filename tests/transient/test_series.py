@@ -91,6 +91,19 @@ def test_another_run_is_not_taken_up_and_nothing_is_lost(copy, changes, message)
     assert before == {path: path.read_bytes() for path in copy.parent.rglob("*.*")}
 
 
+def test_a_mesh_whose_array_has_changed_is_not_taken_up(tmp_path, comm):
+    path, mesh = comm.broadcast(tmp_path) / "run.pvd", vempar.load_mesh("cube:2", comm=comm)
+    problem = Problem({"field": "k"}, time=Time(2, "x", save=[1], step=1))
+
+    def resumed(k):
+        with vempar.Model(replace(mesh, cell_data={"k": k + mesh.cell_ids}), problem, degree=1) as model:
+            return model.evolve(output=path, resume=True).report["time"]["resumed_at"]
+
+    assert (resumed(1.0), resumed(1.0)) == (None, 1)
+    with pytest.raises(vempar.InputError, match="other degrees, regions or arrays"):
+        resumed(2.0)
+
+
 @pytest.mark.parametrize(
     ("name", "damage", "message"),
     [

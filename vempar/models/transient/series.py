@@ -19,6 +19,7 @@ import numpy as np
 from vempar.element.monomials import dimension
 from vempar.formats.write import check_path
 from vempar.partition import Communicator
+from vempar.partition.keys import hash_rows
 from vempar.problem import Problem
 from vempar.results.output import write_solution
 from vempar.runtime.errors import InputError
@@ -61,9 +62,8 @@ class Series:
             arrays = {"coefficients": U.coefficients, "centroid": U.centroid, "whitening": U.whitening}
             np.savez(temporary, ids=u.space.mesh.cell_ids, **arrays)
         self._frames.append((t, frame))
-        self._states = [*self._states, {"t": t, "number": number, "pieces": comm.size, "record": record}][
-            -_KEPT:
-        ]
+        state = {"t": t, "number": number, "pieces": comm.size, "cells": _checksum(u.space), "record": record}
+        self._states = [*self._states, state][-_KEPT:]
         with comm.agree():
             if comm.rank == 0:
                 self._write_index()
@@ -85,6 +85,8 @@ class Series:
         found = polynomials_by_id(space.mesh, ids, PiecewisePolynomial(space.degrees.highest, *arrays))
         if found is None:
             raise InputError(f"{path} is of another mesh: {_AGAIN}")
+        if state["cells"] != _checksum(space):
+            raise InputError(f"{path} is of cells with other degrees, regions or arrays: {_AGAIN}")
         return found, state["record"]
 
     def _piece(self, number: int, rank: int) -> Path:
@@ -153,6 +155,17 @@ def _read_piece(path: Path, size: int) -> tuple[Any, ...]:
     if [each.shape for each in arrays] != [(len(arrays[0]), *shape) for shape in ((), (size,), (3,), (3, 3))]:
         raise InputError(f"{path} is of another degree: {_AGAIN}")
     return arrays
+
+
+def _checksum(space: VirtualSpace) -> int:
+    """Of each cell's degree, regions and arrays, on however many ranks. Collective."""
+    mesh = space.mesh
+    marks = np.zeros(len(mesh.cells), np.int64)
+    for number, cells in enumerate(mesh.regions.values(), 1):
+        marks[cells] += number**2
+    arrays = [np.ascontiguousarray(each, float).view(np.int64) for each in mesh.cell_data.values()]
+    hashes = hash_rows(np.column_stack([mesh.cell_ids, space.degrees.cells, marks, *arrays]))
+    return int(space.comm.sum(int((hashes >> np.uint64(40)).sum())))
 
 
 def _digest(data: object) -> str:
