@@ -1,6 +1,9 @@
 """The compiled loops against NumPy, and the cache of their machine code."""
 
 import json
+import os
+import shutil
+import sys
 from contextlib import contextmanager
 from unittest.mock import patch
 
@@ -100,20 +103,32 @@ def test_a_small_solve_loads_no_kernels_and_a_large_one_no_compiler():
         "import sys, vempar\n"
         "for operator in 'auto', 'factored':\n"
         "    vempar.solve('voronoi:27', degree=3, operator=operator, backend='scipy')\n"
-        "    print('llvmlite' in sys.modules, 'numba' in sys.modules)"
+        "    print(sys.modules['vempar.kernels'].loaded(), 'numba' in sys.modules)"
     )
     assert result.stdout == "False False\nTrue False\n"
 
 
 @needs_petsc
 def test_compiling_is_announced_once_and_cached_outside_the_installation(tmp_path):
+    """With no linker that works, which leaves the linking to LLVM."""
+    (tmp_path / "cc").symlink_to(shutil.which("false"))
+    settings = {"NUMBA_CACHE_DIR": tmp_path, "PATH": f"{tmp_path}:{os.environ['PATH']}"}
     arguments = "solve", "random:9", "--operator", "factored", "--json"
-    first, second = (run_vempar(*arguments, ranks=2, env={"NUMBA_CACHE_DIR": tmp_path}) for _ in range(2))
+    first, second = (run_vempar(*arguments, ranks=2, env=settings) for _ in range(2))
     assert first.stderr.splitlines() == [
         "vempar: compiling its kernels for this processor, which is done once"
     ]
     assert second.stderr == ""
     assert json.loads(first.stdout)["errors"] == json.loads(second.stdout)["errors"]
+
+
+@pytest.mark.skipif(not shutil.which("cc") or sys.platform != "linux", reason="needs Linux and a linker")
+def test_with_a_linker_a_run_needs_no_llvm():
+    result = run_python(
+        "import sys, vempar; vempar.solve('random:9', operator='factored', backend='scipy')\n"
+        "print('llvmlite.binding' in sys.modules)"
+    )
+    assert result.stdout == "False\n"
 
 
 def test_a_read_only_installation_keeps_its_code_in_the_users_cache(tmp_path, monkeypatch):

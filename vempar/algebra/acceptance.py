@@ -29,7 +29,7 @@ class Verdict:
 
     Attributes:
         residual: (size,) b - A u on the free dofs, and 0 on the others.
-        significant: the same without the entries that are only rounding.
+        above_rounding: (size,) where it is more than that.
         size: of the residual, in the units of u.
         miss: of the worst equation.
         imbalance: of all the fluxes and sources.
@@ -38,11 +38,16 @@ class Verdict:
 
     u: Extended
     residual: Floats
-    significant: Floats
+    above_rounding: Bools
     size: float
     miss: float
     imbalance: float
     rounding: float
+
+    @property
+    def significant(self) -> Floats:
+        """The residual without the entries that are only rounding."""
+        return self.residual * self.above_rounding
 
     @property
     def defect(self) -> float:
@@ -90,7 +95,30 @@ class Judge:
 
     def __call__(self, u: Extended, load: Floats) -> Verdict:
         space, comm = self._operator.space, self._operator.space.comm
-        forces, terms, held = np.zeros((3, space.dofs.size))
+        residual, terms, flow, energies = self._sums(u, load)
+        at_vertices = u.high[: len(space.mesh.points)]
+        high, low = comm.max(np.array([at_vertices.max(initial=-np.inf), -at_vertices.min(initial=np.inf)]))
+        least = _LEAST_VARIATION if space.normalized else _LEAST_IN_PAPERS_BASES
+        variation = max(high + low, least * max(abs(high), abs(low)))
+        energy, uncancelled = comm.sum(energies)
+        above_rounding = np.abs(residual) > _EPSILON * terms
+        terms += variation * self._floor
+        return Verdict(
+            u,
+            residual,
+            above_rounding,
+            comm.max(float(_ratio(residual, self.diagonal).max(initial=0))),
+            comm.max(float(_ratio(residual, terms).max(initial=0))),
+            float(
+                _ratio(space.dofs.dot(space.one, residual), flow + _LEAST_FLOW * variation * self._weakest)
+            ),
+            float(_ratio(_EPSILON * uncancelled, energy)),
+        )
+
+    def _sums(self, u: Extended, load: Floats) -> tuple[Floats, Floats, float, Floats]:
+        """Each equation's residual and its terms' size, all flow in and out, and this rank's energies."""
+        space = self._operator.space
+        forces, terms, held = (np.zeros(space.dofs.size) for _ in range(3))
         energies = np.zeros(2)  # uᵀ A u, and the same with nothing cancelling
         for product in self._operator.products(u):
             dofs, matrices = product.block.dofs, product.block.matrices
@@ -101,26 +129,14 @@ class Judge:
             if matrices.of_one is not None:
                 add_at(held, dofs, np.abs(product.level * matrices.of_one))
             energies += abs(self._operator.energy(product)), squares.sum()
-        unbalanced, supplied = load - space.dofs.sum(forces), np.abs(load) + space.dofs.sum(held)
-        residual, terms = unbalanced * self._free, space.dofs.sum(terms) + supplied
-
-        at_vertices = u.high[: len(space.mesh.points)]
-        high, low = comm.max(np.array([at_vertices.max(initial=-np.inf), -at_vertices.min(initial=np.inf)]))
-        least = _LEAST_VARIATION if space.normalized else _LEAST_IN_PAPERS_BASES
-        variation = max(high + low, least * max(abs(high), abs(low)))
-        flow = space.dofs.dot(np.abs(space.one), supplied + np.abs(unbalanced) * ~self._free)
-        energy, uncancelled = comm.sum(energies)
-        return Verdict(
-            u,
-            residual,
-            residual * (np.abs(residual) > _EPSILON * terms),
-            comm.max(float(_ratio(residual, self.diagonal).max(initial=0))),
-            comm.max(float(_ratio(residual, terms + variation * self._floor).max(initial=0))),
-            float(
-                _ratio(space.dofs.dot(space.one, residual), flow + _LEAST_FLOW * variation * self._weakest)
-            ),
-            float(_ratio(_EPSILON * uncancelled, energy)),
-        )
+        # In place, since this is where a run's memory peaks.
+        residual, terms, flows = (space.dofs.sum(each) for each in (forces, terms, held))
+        np.subtract(load, residual, out=residual)
+        flows += np.abs(load)
+        terms += flows
+        flows[~self._free] += np.abs(residual[~self._free])
+        residual *= self._free
+        return residual, terms, space.dofs.dot(np.abs(space.one), flows), energies
 
 
 def _ratio(part: Floats | float, whole: Floats | float) -> Floats:

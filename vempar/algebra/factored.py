@@ -7,6 +7,8 @@ of one entry of x is as cheap to follow. So Gauss-Seidel is exact here, at one p
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -38,7 +40,7 @@ class FactoredMatrix:
         self._arrays: list[Floats] = []  # kept alive for as long as their addresses are
         factored = [block for block in condensation.blocks if block.has_low_rank]
         tables = [equations.index[block.dofs] for block in factored]
-        weights, diagonal = np.zeros((2, size + 1))
+        weights, diagonal = np.zeros(size + 1), np.zeros(size + 1)
         panels, counts = [np.zeros(0, PANEL)], [np.zeros(1, np.int64)]
         for block, table in zip(factored, tables, strict=True):
             if block.matrices.weights is not None:
@@ -50,7 +52,8 @@ class FactoredMatrix:
             terms += [] if block.interior is None else [(block.interior.coupling, None)]
             panels.append(np.stack([self._panels(*term, len(table)) for term in terms], axis=1).ravel())
             counts.append(np.full(len(table), len(terms)))
-        every, first_panel = np.concatenate(panels), np.cumsum(np.concatenate(counts))
+        every: NDArray[Any] = np.concatenate(panels)
+        first_panel = np.cumsum(np.concatenate(counts))
         lengths = -(-every["width"] // LANES) * LANES * np.where(every["V"], 2, 1)
         every["start"] = np.cumsum(lengths) - lengths
 
@@ -62,7 +65,7 @@ class FactoredMatrix:
             every,
             _plain_degree(first_panel, every, equations.space.degrees.highest),
             weights[:-1],
-            SparseRows.of(rest),
+            SparseRows.of(rest if rest.nnz else rest[:0]),
         )
         self.x, self._z = np.zeros(size), _aligned_zeros(lengths.sum())
         self.numbers = size + rest.nnz + sum(array.size for array in self._arrays)

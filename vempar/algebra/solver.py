@@ -128,19 +128,18 @@ class ConstrainedSolver:
     ) -> Equilibrium:
         """With floating bodies pinned. The solution is ``lifted`` (size,) plus a sum of free functions."""
         scale = self._size_of_solution(load, lifted)
-        initial = self._judge(Extended(lifted / scale), load / scale)
+        load = load / scale
+        initial = self._judge(Extended(lifted / scale), load)
         tolerance = max(tolerance, RELATIVE_TOLERANCE)
         guess, reached, self.linear.iterations = initial, 1.0, 0
         if isinstance(start, Equilibrium):
-            guess, reached = self._judge(start.u.scaled(1 / scale), load / scale), start.tolerance
+            guess, reached = self._judge(start.u.scaled(1 / scale), load), start.tolerance
             self.linear.iterations = start.iterations
         elif start is not None and not self.linear.is_direct:
-            offered = self._judge(
-                Extended(np.where(self.constraints.fixed, lifted, start) / scale), load / scale
-            )
+            offered = self._judge(Extended(np.where(self.constraints.fixed, lifted, start) / scale), load)
             if (gain := self._condensed_norm(offered) / (self._condensed_norm(initial) or 1)) < 1:
                 guess, reached = offered, max(gain, 2 * tolerance)
-        verdict, warnings = self._accepted(guess, load / scale, tolerance, reached, enough)
+        verdict, warnings = self._accepted(guess, load, tolerance, reached, enough)
         residual = self._condensed_norm(verdict) / (self._condensed_norm(initial) or 1)
         u = verdict.u.scaled(scale)
         return Equilibrium(u, self.linear.name, self.linear.iterations, tolerance, residual, warnings)

@@ -6,9 +6,12 @@ therefore eliminated all together, with the batch as the fastest axis.
 
 from __future__ import annotations
 
+from functools import cache
+from math import isqrt
+
 import numpy as np
 
-from vempar.runtime.arrays import Floats
+from vempar.runtime.arrays import Floats, Ints
 
 _SMALL = 6  # rows, up to which that beats LAPACK
 
@@ -47,6 +50,24 @@ def batch_last(matrices: Floats) -> Floats:
 def batch_first(matrices: Floats) -> Floats:
     """The inverse of `batch_last`."""
     return matrices.transpose(2, 0, 1).copy()
+
+
+def packed(lower: Floats) -> Floats:
+    """(batch, n (n + 1) / 2) the entries of lower triangular matrices."""
+    return lower.reshape(len(lower), -1).take(_lower_places(lower.shape[1]), axis=1)
+
+
+def unpacked(entries: Floats) -> Floats:
+    """The inverse of `packed`."""
+    size = isqrt(2 * entries.shape[1])
+    lower = np.zeros((len(entries), size, size))
+    lower.reshape(len(lower), -1)[:, _lower_places(size)] = entries
+    return lower
+
+
+@cache
+def _lower_places(size: int) -> Ints:
+    return np.flatnonzero(np.tri(size))
 
 
 def invert_lower(lower: Floats) -> Floats:

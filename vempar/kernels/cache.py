@@ -11,7 +11,8 @@ from pathlib import Path
 
 import llvmlite
 
-from vempar.kernels.library import Library, describe_processor
+from vempar.kernels.library import Library
+from vempar.kernels.processor import fingerprint
 from vempar.runtime.errors import InputError
 from vempar.runtime.files import atomic_write
 
@@ -23,13 +24,13 @@ def find() -> Library | None:
     for path in _paths():
         with suppress(OSError, zlib.error):  # zlib has a checksum
             header, _, code = zlib.decompress(path.read_bytes()).partition(b"\n")
-            return Library(code, json.loads(header))
+            return Library(code, *json.loads(header))
     return None
 
 
 def keep(library: Library) -> None:
     """In the first folder that can be written to, if any can."""
-    content = zlib.compress(json.dumps(library.kernels).encode() + b"\n" + library.code)
+    content = zlib.compress(json.dumps([library.kernels, library.shared]).encode() + b"\n" + library.code)
     for path in _paths():
         with suppress(OSError, InputError):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -40,7 +41,7 @@ def keep(library: Library) -> None:
 
 def _paths() -> list[Path]:
     """In the folder that the user names, or else beside the source and in the user's own cache."""
-    digest = hashlib.sha256(repr((llvmlite.__version__, describe_processor())).encode())
+    digest = hashlib.sha256(repr((llvmlite.__version__, fingerprint())).encode())
     for source in sorted(_PACKAGE.rglob("*.py")):
         digest.update(source.read_bytes())
     name = f"kernels-{digest.hexdigest()[:20]}.bin"

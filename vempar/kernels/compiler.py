@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import pkgutil
+import subprocess
+import tempfile
 from collections.abc import Callable, Iterator
 from importlib import import_module
+from pathlib import Path
 from typing import Any, get_type_hints
 
 import numba
@@ -14,7 +18,8 @@ from numba import types
 from numba.extending import register_jitable
 from numba.np.numpy_support import as_dtype
 
-from vempar.kernels.library import Kind, Library, this_processor
+from vempar.kernels.library import Kind, Library, open_shared
+from vempar.kernels.processor import target_machine
 
 # The code stands alone: it cannot allocate, nor call Python or the C library's mathematics.
 _SETTINGS: dict[str, Any] = {
@@ -50,7 +55,25 @@ def compile_loops() -> Library:
         if whole is not None:
             module.link_in(whole)
         whole = module
-    return Library(this_processor().emit_object(whole), kernels)
+    if code := _shared_library(target_machine(reloc="pic", codemodel="small").emit_object(whole.clone())):
+        return Library(code, kernels, shared=True)
+    return Library(target_machine(jit=True).emit_object(whole), kernels, shared=False)
+
+
+def _shared_library(object_file: bytes) -> bytes | None:
+    """By the system's linker, if there is one and this process can open its work."""
+    if not hasattr(os, "memfd_create"):
+        return None
+    try:
+        with tempfile.TemporaryDirectory(prefix="vempar-") as folder:
+            Path(folder, "kernels.o").write_bytes(object_file)
+            command = "cc", "-shared", "-nostdlib", "-o", "kernels.so", "kernels.o"
+            subprocess.run(command, cwd=folder, check=True, stdin=subprocess.DEVNULL, capture_output=True)
+            code = Path(folder, "kernels.so").read_bytes()
+        open_shared(code)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    return code
 
 
 def _numba_types(annotated: Any) -> list[Any]:

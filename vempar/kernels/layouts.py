@@ -102,6 +102,7 @@ class Factors(NamedTuple):
         first_panel: (cells + 1,).
         degree: p, if each cell has just a pair as wide as its polynomials and its Schur term. Or else 0.
         weights: the diagonal.
+        rest: with no rows, if it has no entries.
     """
 
     incidence: Incidence

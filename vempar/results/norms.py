@@ -53,15 +53,13 @@ def best_errors(u: VirtualFunction, exact: Exact) -> Errors:
     with space.working_alone():
         for cells in space.cells():
             batch, rule = cells.batch, Quadrature(cells.batch, space.rules.error(cells.degree))
-            size, lower = batch.C.shape[1], monomials.dimension(3, batch.degree - 1)
+            C, size, lower = batch.C, batch.polynomials, monomials.dimension(3, batch.degree - 1)
             values, slopes = exact.value_and_gradient(space.mesh.positions(batch.cells, rule.points))
             if batch.maps:
                 slopes = np.einsum("ji...,j...->i...", batch.maps.jacobians(batch.cells, rule.points), slopes)
 
             moments = rule.moments(values - rule.evaluate(near.coefficients[batch.cells, None, :size])[:, 0])
-            in_l2[batch.cells, :size] += apply(
-                transposed(batch.C), apply(np.linalg.inv(batch.gram()), moments)
-            )
+            in_l2[batch.cells, :size] += apply(transposed(C), apply(np.linalg.inv(batch.gram()), moments))
 
             misses = slopes.swapaxes(0, 1) - rule.evaluate(
                 near.gradient_coefficients(batch.cells)[:, :, :lower]
@@ -70,9 +68,7 @@ def best_errors(u: VirtualFunction, exact: Exact) -> Errors:
             moments = np.array([rule.monomial_moments(misses[:, k])[:, :lower] for k in range(3)])
             against = np.einsum("akc,kbc->ba", monomials.derivatives(3, batch.degree), moments, optimize=True)
             inverse = np.linalg.inv(cells.elements.G[:, 1:, 1:])
-            in_h1[batch.cells, :size] += apply(
-                transposed(batch.C[:, 1:]), apply(inverse, apply(batch.C[:, 1:], against))
-            )
+            in_h1[batch.cells, :size] += apply(transposed(C[:, 1:]), apply(inverse, apply(C[:, 1:], against)))
     return _distances(space, replace(near, coefficients=in_h1), replace(near, coefficients=in_l2), exact)
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vempar.element.dense import apply, transposed
+from vempar.element.dense import apply, transposed, unpacked
 from vempar.element.integrals import MonomialSampler, weighted_gram
 from vempar.element.projectors import MomentChange, l2_projection
 from vempar.mesh.maps import CellMaps
@@ -29,7 +29,7 @@ class CellBatch:
         dofs: (B, n) this rank's numbers, of which the last ``interior`` are the cell moments.
         centroid: (3, B), and model_centroid: (3, S).
         volume, diameter: (S,).
-        whitening: (S, 3, 3), and C: (S, N, N), as in `PolynomialBasis`.
+        whitening: (S, 3, 3), and packed_C: the lower triangle of C, as in `PolynomialBasis`.
         projector: (S, N, n) the energy projection Π∇φ of each basis function, in the basis q.
         change: to the cell moments of the chosen basis.
     """
@@ -44,10 +44,20 @@ class CellBatch:
     volume: Floats
     diameter: Floats
     whitening: Floats
-    C: Floats
+    packed_C: Floats
     orthonormal: bool
     projector: Floats
     change: MomentChange | None
+
+    @property
+    def C(self) -> Floats:
+        """(S, N, N), made anew each time."""
+        return unpacked(self.packed_C)
+
+    @property
+    def polynomials(self) -> int:
+        """N."""
+        return self.projector.shape[1]
 
     @cached_property
     def interior(self) -> int:
@@ -62,7 +72,7 @@ class CellBatch:
     def integrals(self) -> Floats:
         """(B or S, N) of each q over the true cell. In a straight one, all but the first are zero."""
         if self.maps is None:
-            return self.volume[:, None] * np.eye(1, self.C.shape[1])
+            return self.volume[:, None] * np.eye(1, self.polynomials)
         rule = Quadrature(self, 2 * self.degree)
         return rule.moments(np.asarray(rule.metric.volume))
 
@@ -93,7 +103,7 @@ class CellBatch:
     def gram(self) -> Floats:
         """(S, N, N) H, the integrals of q q'."""
         if self.orthonormal:
-            return self.volume[:, None, None] * np.eye(self.C.shape[1])
+            return self.volume[:, None, None] * np.eye(self.polynomials)
         return Quadrature(self, 2 * self.degree).gram(1.0)
 
 

@@ -48,9 +48,9 @@ class VirtualFunction:
         centroid, whitening = np.empty((count, 3)), np.empty((count, 3, 3))
         integrals, volumes, diameters = np.empty((3, count))
         for batch in self.space.batches:
-            cells, in_q = batch.cells, batch.project(self.dofs[batch.dofs])
+            cells, C, in_q = batch.cells, batch.C, batch.project(self.dofs[batch.dofs])
             for rows, each in zip(coefficients, in_q, strict=True):
-                rows[cells, : each.shape[1]] = apply(transposed(batch.C), each)
+                rows[cells, : each.shape[1]] = apply(transposed(C), each)
             centroid[cells], whitening[cells] = batch.centroid.T, batch.whitening
             integrals[cells] = np.sum(in_q[1] * batch.integrals, axis=1)
             volumes[cells], diameters[cells] = batch.integrals[:, 0], batch.diameter

@@ -65,9 +65,8 @@ def unchanged_batches(old: VirtualSpace, new: VirtualSpace) -> Iterator[tuple[Ce
         columns = np.full(dofs.shape, PADDING)
         columns[dofs != PADDING] = np.nonzero(batch.dofs[rows] != PADDING)[1]
         origin, centroid = Origin(number, rows, columns), batch.centroid[:, rows]
-        shapes: dict[str, Any] = {
-            name: origin.take(getattr(batch, name), ()) for name in ("volume", "diameter", "whitening", "C")
-        }
+        names = "volume", "diameter", "whitening", "packed_C"
+        shapes: dict[str, Any] = {name: origin.take(getattr(batch, name), ()) for name in names}
         places: dict[str, Any] = {
             "cells": cells,
             "models": cells,

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from vempar import kernels
+from vempar.element.dense import packed
 from vempar.element.faces import corner_positions, face_batches
 from vempar.mesh.geometry import bounding_box
 from vempar.mesh.mesh import Mesh
@@ -234,7 +235,7 @@ class VirtualSpace:
             volume=basis.measure,
             diameter=basis.diameter,
             whitening=basis.whitening,
-            C=basis.C,
+            packed_C=packed(basis.C),
             orthonormal=basis.orthonormal,
             projector=elements.projector,
             change=elements.change,
