@@ -29,8 +29,8 @@ def mirrored(points, cells, path):
     return path
 
 
-def voronoi(path, cells=4):
-    mesh = generate(f"voronoi:{cells}", 0, SerialCommunicator())
+def voronoi(path, cells=4, seed=0):
+    mesh = generate(f"voronoi:{cells}", seed, SerialCommunicator())
     loops = [[mesh.faces[face].tolist() for face in mesh.cells[cell]] for cell in range(cells)]
     return mirrored(mesh.points, loops, path)
 

@@ -18,7 +18,9 @@ from vempar.space.space import VirtualSpace
 
 _UNKNOWN_RATE = 0.3  # at degree 1, where there is nothing to compare
 _SPILT = 0.12  # of a cell's error: a few times what a singular cell causes in its neighbours
+_OUT_OF_LINE = 2.0  # an estimate this far above the trend of its terms, and below a neighbour's, is spilt
 _FASTEST, _SLOWEST = 0.03, 0.9
+_SLOWING = 1.05  # each further degree is taken to gain this much less than the last ones did
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +34,14 @@ class Decay:
         slope: (cells, 3, 3) the integrals of ∂g/∂ξᵢ · K ∂g/∂ξⱼ, for the gradient's highest terms g and
             the whitened coordinates ξ. It tells which cuts would lower the error in energy.
         first: of the functions. Its whitening gives ξ.
+        loads: each function's polynomials, and its energy.
     """
 
     errors: Floats
     rates: Floats
     slope: Floats
     first: VirtualFunction
+    loads: list[tuple[PiecewisePolynomial, float]]
 
     @classmethod
     def of(
@@ -51,6 +55,7 @@ class Decay:
         space = functions[0].space
         count = len(space.mesh.cells)
         errors, slope = np.zeros((count, space.degrees.highest + 1)), np.zeros((count, 3, 3))
+        loads = []
         for u, estimates in zip(functions, indicators, strict=True):
             with space.working_alone():
                 terms, highest = _energies(u, problem)
@@ -59,11 +64,20 @@ class Decay:
             energy = space.comm.sum(float(squares @ (terms.sum(axis=1) + estimates**2))) or 1.0
             errors += squares[:, None] * (above + estimates[:, None] ** 2) / energy
             slope += highest / energy
-        return cls(errors, _rates(errors, space), slope, functions[0])
+            loads.append((u.projections.energy, energy))
+        nearby = _largest_nearby(errors[:, -1], space)
+        errors -= _spilt(errors, space.degrees.cells, nearby)[:, None]
+        return cls(errors, _rates(errors, space.degrees.cells, nearby), slope, functions[0], loads)
 
     @property
     def polynomial(self) -> PiecewisePolynomial:
         return self.first.projections.energy
+
+    def trend(self, count: int) -> Floats:
+        """(cells, count) the squared error at each degree from 0, if it goes on falling exponentially."""
+        q, p = np.arange(count), self.first.space.degrees.cells[:, None]
+        rates = np.minimum(_SLOWING * self.rates, _SLOWEST)[:, None]
+        return np.take_along_axis(self.errors, np.minimum(q, p), axis=1) * rates ** (2 * np.maximum(q - p, 0))
 
     def along(self, cells: Ints, vectors: Floats) -> Floats:
         """(B, k) how much the highest terms vary along vectors (B, k, 3)."""
@@ -117,17 +131,38 @@ def _energies(u: VirtualFunction, problem: BoundProblem) -> tuple[Floats, Floats
     return terms, highest
 
 
-def _rates(errors: Floats, space: VirtualSpace) -> Floats:
-    """Over two degrees where there are two, since a symmetric function lacks every other one. Collective.
+def _largest_nearby(errors: Floats, space: VirtualSpace) -> Floats:
+    """(cells,) the largest of the errors (cells,) of those that share a vertex with each. Collective."""
+    vertices = space.topology.cell_points
+    at_points, largest = np.zeros(len(space.mesh.points)), np.zeros(len(errors))
+    np.maximum.at(at_points, vertices.values, errors[vertices.rows()])
+    np.maximum.at(largest, vertices.rows(), space.topology.point_sharing.max(at_points)[vertices.values])
+    return largest
+
+
+def _spilt(errors: Floats, degrees: Ints, nearby: Floats) -> Floats:
+    """(cells,) the part of the squared estimate that is a neighbour's doing.
+
+    Where a cell's own terms go on falling fast and its estimate does not follow, the estimate shows the jump
+    to a worse cell. A singularity would slow the terms down too.
+    """
+    cells = np.flatnonzero((degrees > 4) & (_OUT_OF_LINE**2 * errors[:, -1] < nearby))
+    estimate, before, first = errors[cells, degrees[cells] - [[0], [2], [4]]]
+    last, earlier = before - estimate, first - before
+    rest = np.where(earlier > last, last**2 / np.maximum(earlier - last, np.finfo(float).tiny), np.inf)
+    spilt = np.zeros(len(errors))
+    spilt[cells] = np.where(estimate > _OUT_OF_LINE**2 * rest, estimate - rest, 0)
+    return spilt
+
+
+def _rates(errors: Floats, degrees: Ints, nearby: Floats) -> Floats:
+    """Over two degrees where there are two, since a symmetric function lacks every other one.
 
     A large error spills into the cells around, and would make them all seem singular. So the degrees at
     which a cell's error is as small as that are left out.
     """
-    cells, vertices = np.arange(len(errors)), space.topology.cell_points
-    at_points, spilt = np.zeros(len(space.mesh.points)), np.zeros(len(errors))
-    np.maximum.at(at_points, vertices.values, errors[vertices.rows(), -1])
-    np.maximum.at(spilt, vertices.rows(), space.topology.point_sharing.max(at_points)[vertices.values])
-    degrees = np.minimum(space.degrees.cells, np.sum(errors[:, 1:] >= _SPILT**2 * spilt[:, None], axis=1))
+    cells = np.arange(len(errors))
+    degrees = np.minimum(degrees, np.sum(errors[:, 1:] >= _SPILT**2 * nearby[:, None], axis=1))
     spans = np.clip(degrees - 1, 1, 2)
     ratios = errors[cells, degrees] / np.maximum(errors[cells, degrees - spans], np.finfo(float).tiny)
     return np.where(degrees > 1, np.clip(ratios ** (0.5 / spans), _FASTEST, _SLOWEST), _UNKNOWN_RATE)

@@ -41,8 +41,8 @@ def find_targets(space: VirtualSpace, suspects: Suspects, decay: Decay, slow: Fl
 def _edges_and_corners(space: VirtualSpace, suspects: Suspects, decay: Decay, slow: Floats) -> Targets:
     mesh, topology, degrees = space.mesh, space.topology, space.degrees.cells
 
-    def judged(table: Ragged, powers: Floats) -> tuple[Ints, Ints, Bools]:
-        """The pairs of a cell and a suspect, and whether the cell's decay fits it."""
+    def judged(table: Ragged, powers: Floats) -> tuple[Ints, Ints, Bools, Floats]:
+        """The pairs of a cell and a suspect, whether the cell's decay fits it, and by what margin."""
         suspect = np.isfinite(powers[table.values])
         cells, found = table.rows()[suspect], table.values[suspect]
         p, s = degrees[cells], powers[found]
@@ -50,10 +50,11 @@ def _edges_and_corners(space: VirtualSpace, suspects: Suspects, decay: Decay, sl
         least = np.maximum(
             slow[cells], np.where(s > _WEAK, np.maximum(_SLOW_IF_WEAK, _NEARLY * expected), expected**2)
         )
-        return cells, found, (decay.rates[cells] > least) & ((expected > SLOW) | (s <= _WEAK)) & (p > 1)
+        margins = decay.rates[cells] - least
+        return cells, found, (margins > 0) & ((expected > SLOW) | (s <= _WEAK)) & (p > 1), margins
 
-    edge_cells, edges, edge_fits = judged(topology.cell_edges, suspects.edges)
-    point_cells, points, point_fits = judged(topology.cell_points, suspects.points)
+    edge_cells, edges, edge_fits, margins = judged(topology.cell_edges, suspects.edges)
+    point_cells, points, point_fits, _ = judged(topology.cell_points, suspects.points)
     ends, count, is_corner = topology.edges[edges], len(mesh.points), suspects.corners[points]
     along = decay.share_along(edge_cells, unit(np.subtract(*mesh.points[ends.T]).T).T)
     at_corner, witnessed = np.zeros(len(degrees), bool), np.zeros(count, bool)
@@ -61,6 +62,9 @@ def _edges_and_corners(space: VirtualSpace, suspects: Suspects, decay: Decay, sl
     at_corner[edge_cells[edge_fits & (along < _PRISMATIC)]] = False
     # A corner alone would slow its cells down as much, so only others bear witness against an edge.
     witnesses = edge_fits & ~at_corner[edge_cells] & (along < _LENGTHWISE)
+    # A singular edge slows all cells round it, and those with the larger errors are the harder to mislead.
+    votes = np.bincount(edges, margins * decay.errors[edge_cells, -1], len(topology.edges))
+    witnesses &= topology.edge_sharing.sum(votes)[edges] > 0
     witnessed[ends[witnesses]] = True
     witnessed = topology.point_sharing.max(witnessed) & ~suspects.corners
     # All cells round an edge then follow, since one that stayed whole would spoil the others.

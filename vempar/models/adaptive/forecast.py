@@ -21,8 +21,7 @@ from vempar.runtime.arrays import Bools, Floats, Ints
 MOST_LEVELS = 8  # in one step
 _LOWEST = 2  # a cell's decay cannot be seen at degree 1
 _MOST_RAISED = 4  # degrees in one step
-_SLOWING = 1.05  # each further degree is taken to gain this much less than the last ones did
-_HALVED = 0.6  # of the rate of decay, after halving: 1/2 if no singularity is near
+_SHRUNK = 0.6  # of the rate of decay, at least, in a piece of which nothing more is known
 _CHEAPEST, _PRECISION = 1e-36, 0.02  # of a price
 
 
@@ -64,14 +63,15 @@ class Forecast:
         smooth: (cells, degrees) the part that falls exponentially with the degree.
         singular: (cells, degrees) the part that only a cut lowers much.
         allowed: (cells, degrees) those that the cell may take.
-        halvable: (cells,) whether the cell may be halved, though it is smooth.
+        worth: (cells,) the price below which the cell may be halved, though it is smooth. That is taken to
+            halve its rate of decay, which is the most that it can do.
     """
 
     mesh: Mesh
     smooth: Floats
     singular: Floats
     allowed: Bools
-    halvable: Bools
+    worth: Floats
     grading: Grading
 
     @classmethod
@@ -84,19 +84,20 @@ class Forecast:
         and not at all where the energy is ``unbounded`` (cells,).
         """
         q, p = np.arange(highest + 1), degrees[:, None]
-        known = np.take_along_axis(decay.errors, np.minimum(q, p), axis=1)
+        known = decay.trend(highest + 1)
         is_singular = np.isfinite(exponents)[:, None]
         powers = 3 * np.where(is_singular & ~unbounded[:, None], exponents[:, None], 0)
-        singular = known[:, -1:] * ((p + 0.5) / (q + 0.5)) ** powers * is_singular
-        rates = np.minimum(_SLOWING * decay.rates, 0.9)[:, None]
-        smooth = np.where(
-            is_singular,
-            np.maximum(known - singular, 0) * (q < p) * ~unbounded[:, None],
-            known * rates ** (2 * np.maximum(q - p, 0)),
-        )
+        singular = decay.errors[:, -1:] * ((p + 0.5) / (q + 0.5)) ** powers * is_singular
+        smooth = np.where(is_singular, np.maximum(known - singular, 0) * (q < p) * ~unbounded[:, None], known)
         lowest = np.maximum(p - 1, np.minimum(p, _LOWEST))
         allowed = (q >= lowest) & (q <= p + np.where(is_singular, 1, _MOST_RAISED))
-        return cls(mesh, smooth, singular, allowed, ~is_singular[:, 0], Grading.none(len(p)))
+        return cls(
+            mesh, smooth, singular, allowed, np.where(is_singular[:, 0], 0, np.inf), Grading.none(len(p))
+        )
+
+    @property
+    def halvable(self) -> Bools:
+        return self.worth > 0
 
     @cached_property
     def dofs(self) -> Floats:
@@ -106,16 +107,19 @@ class Forecast:
         shares = np.column_stack([np.maximum(2 + edges - faces, 4) / 6, edges / 4, faces / 2, 0 * faces + 1])
         return shares @ self._per_entity
 
+    def least_costs(self, price: float, surface: float = 1) -> Floats:
+        """(cells,) the error plus the price at the best degree, with the dofs on the surface times this."""
+        dofs = surface * (self.dofs - self._per_entity[3]) + self._per_entity[3]
+        return (self.smooth + self.singular + price * dofs)[:, min(_LOWEST, self._q[-1]) :].min(axis=1)
+
     def choose(self, price: float) -> Choice:
         errors, cells = self.smooth + self.singular, np.arange(len(self.smooth))
         costs = errors + price * self.dofs
         degrees = np.where(self.allowed, costs, np.inf).argmin(axis=1)
         totals = np.array([errors[cells, degrees], self.dofs[cells, degrees]])
         cut = np.zeros(len(cells), bool)
-        if len(some := np.flatnonzero(self.halvable & (degrees > _LOWEST))):
-            halved = self._at_best_degree(
-                self.smooth[some] * _HALVED ** (2 * self._q), 8 * self.dofs[some], price
-            )
+        if len(some := np.flatnonzero((price < self.worth) & (degrees > _LOWEST))):
+            halved = self._at_best_degree(self.smooth[some] / 4.0**self._q, 8 * self.dofs[some], price)
             # Against any degree, since a later step can go on to one that this step may not take.
             cut[some] = better = halved[0] + price * halved[1] < costs[some, _LOWEST:].min(axis=1)
             totals[:, some[better]] = halved[:, better]
@@ -149,18 +153,16 @@ class Forecast:
         is_piece = np.bincount(parents, minlength=count)[parents] > 1
         behind = is_piece & (left == 0)
         rings = behind / np.maximum(np.bincount(parents, behind, count), 1)[parents]
-        smooth = self.smooth[parents] * shares[:, None] * np.maximum(shrinkage, _HALVED)[:, None] ** (2 * q)
+        smooth = self.smooth[parents] * shares[:, None] * np.maximum(shrinkage, _SHRUNK)[:, None] ** (2 * q)
         smooth += rings[:, None] * self._ring(parents)
         allowed = self.allowed[parents]
         most = np.where(behind, q[-1], q[-1] - allowed[:, ::-1].argmax(axis=1))
         allowed = np.where(is_piece[:, None], (q >= min(_LOWEST, q[-1])) & (q <= most[:, None]), allowed)
         singular = self.singular[parents] * np.where(is_piece, left, 1)[:, None]
-        return Forecast(
-            mesh, smooth, singular, allowed, np.zeros(len(parents), bool), Grading.none(len(parents))
-        )
+        return Forecast(mesh, smooth, singular, allowed, np.zeros(len(parents)), Grading.none(len(parents)))
 
     def without_cuts(self) -> Forecast:
-        return replace(self, halvable=np.zeros_like(self.halvable), grading=Grading.none(len(self.smooth)))
+        return replace(self, worth=np.zeros_like(self.worth), grading=Grading.none(len(self.smooth)))
 
     @property
     def _q(self) -> Ints:
