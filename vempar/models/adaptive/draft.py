@@ -24,6 +24,7 @@ _ROUGH = 0.62  # a cell whose error falls more slowly with the degree is halved,
 _DOUBT = 0.12  # or this far above its `slow`, since halving in error is costly
 _ROUGH_EXPONENT = 0.5  # that of a kink inside a cell
 _ROUGH_GAIN = 0.5 ** (2 * _ROUGH_EXPONENT)
+_CERTAIN = 1.0  # an exponent: a cell that decays more slowly than with this is surely singular
 _MINOR = 0.1  # of the variation along a halved cell's worst axis: one with less is not cut
 _ABOVE_EXPECTED = 1.25  # a piece's `slow`, over the rate that it should have
 
@@ -83,8 +84,8 @@ class Draft:
         grading = _grading(cutter)
         grading.gains[rough], grading.pieces[rough], grading.spread[rough] = _ROUGH_GAIN, 7, 3
         # A singularity that is new may be a mistake, and the cut must not raise the error then.
-        new = (slow > KNOWN) & ~rough & ~unbounded
-        findings = _Findings(decay, rough, (degrees >= TELLING) & (forecast.halvable | new))
+        doubted = (slow > KNOWN) & (decay.rates < algebraic_rate(degrees, _CERTAIN)) & ~rough & ~unbounded
+        findings = _Findings(decay, rough, (degrees >= TELLING) & (forecast.halvable | doubted))
         return cls(replace(forecast, grading=grading), cutter, cells, slow, _sizes(mesh), findings)
 
     def cut(self, cells: Ints) -> Draft:
