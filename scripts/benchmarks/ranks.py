@@ -1,21 +1,29 @@
 """What more ranks gain in time and memory, and cost in messages."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 from benchmarks.running import solve
 from benchmarks.table import Table
 
 
 def two_ranks(quick: bool) -> Table:
-    mesh, runs = "random:1000" if quick else "random:10000", {1: [], 2: []}
+    """Two separate runs at once send no messages, so they show what this machine's second core is worth."""
+    mesh, runs = "random:1000" if quick else "random:10000", {"one": [], "two": [], "separate": []}
     for _ in range(1 if quick else 2):
-        for ranks, seconds in runs.items():
-            seconds.append(solve(mesh, 3, ranks=ranks)["seconds"])
+        runs["one"].append(solve(mesh, 3)["seconds"])
+        runs["two"].append(solve(mesh, 3, ranks=2)["seconds"])
+        with ThreadPoolExecutor() as pool:
+            first, second = (report["seconds"] for report in pool.map(solve, [mesh] * 2, [3] * 2))
+        runs["separate"].append({stage: max(first[stage], second[stage]) for stage in first})
     table = Table(
         f"{mesh} at p = 3, seconds. Targets: a speed-up of 1.8 in local and 1.7 in total.",
-        {"stage": "", "1 rank": ".1f", "2 ranks": ".1f", "speed-up": ".2f"},
+        {"stage": "", "1 rank": ".1f", "2 ranks": ".1f", "speed-up": ".2f", "that of 2 separate runs": ".2f"},
     )
     for stage, target in {"local": 1.8, "assemble": 0, "solve": 0, "errors": 0, "total": 1.7}.items():
-        one, two = (min(run[stage] for run in seconds) for seconds in runs.values())
-        table.add(stage, one, two, one / two, meets=None if quick else one / two >= target)
+        one, two, separate = (min(run[stage] for run in seconds) for seconds in runs.values())
+        table.add(
+            stage, one, two, one / two, 2 * one / separate, meets=None if quick else one / two >= target
+        )
     return table
 
 
