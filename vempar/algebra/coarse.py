@@ -21,7 +21,6 @@ from vempar.space.equations import Equations
 from vempar.space.space import VirtualSpace
 
 
-@dataclass(frozen=True, eq=False)
 class CoarseLevel:
     """The equations of the free vertices.
 
@@ -29,23 +28,23 @@ class CoarseLevel:
         prolongation: P, from the coarse to the fine equations that this rank holds.
     """
 
-    equations: Equations
-    prolongation: sparse.csr_array
-    condensation: Condensation
+    def __init__(self, fine: Equations, coarse: Equations, condensation: Condensation) -> None:
+        self.equations, self._condensation = coarse, condensation
+        self._unused = [extension := extension_of_vertices(fine.space)]  # by `matrix`, which then frees it
+        self.prolongation = extension[fine.dofs][:, coarse.dofs]
 
     @classmethod
     def of(cls, fine: Equations, condensation: Condensation) -> CoarseLevel | None:
         """None if no vertex is free. Collective."""
         coarse = Equations(fine.space, fine.dofs[fine.dofs < len(fine.space.mesh.points)])
-        if not coarse.total:
-            return None
-        return cls(coarse, extension_of_vertices(fine.space)[fine.dofs][:, coarse.dofs], condensation)
+        return cls(fine, coarse, condensation) if coarse.total else None
 
     def matrix(self) -> sparse.csr_array:
         """This rank's own rows of Pᵀ A P, with global columns. Not kept, since AMG copies it. Collective."""
-        coarse, extension = self.equations, _Extension(extension_of_vertices(self.equations.space))
+        coarse = self.equations
+        extension = _Extension(self._unused.pop() if self._unused else extension_of_vertices(coarse.space))
         shapes = [len(batch.projector) for batch in coarse.space.batches]
-        pairs = zip_longest(self.condensation.blocks, shapes)
+        pairs = zip_longest(self._condensation.blocks, shapes)
         shares = assemble(coarse, [_OnVertices.of(block, extension, count) for block, count in pairs])
         return owned_rows(shares, coarse, coarse)
 

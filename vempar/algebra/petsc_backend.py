@@ -121,7 +121,7 @@ class PetscBackend:
         self._set_up_again = partial(self.use_iterative, coarse, smoother, most_iterations)
         cg = {"ksp_type": "cg", "ksp_max_it": str(most_iterations)}
         if self._factored:
-            self._configure(cg | {"pc_type": "python"} | _multigrid_options("mg_coarse_", one_way=True))
+            self._configure(cg | {"pc_type": "python"} | _multigrid_options("mg_coarse_", lean=True))
             cycle = TwoLevel(self._factored, coarse, self._coarse_solver(coarse) if coarse else np.copy)
             self._ksp.pc.setPythonContext(_Shell(cycle))
             return
@@ -246,10 +246,11 @@ def _smoother_options(ranks: int, smoother: Smoother) -> dict[str, str]:
     return {f"mg_levels_{name}": value for name, value in options.items()}
 
 
-def _multigrid_options(prefix: str, one_way: bool = False) -> dict[str, str]:
+def _multigrid_options(prefix: str, lean: bool = False) -> dict[str, str]:
     """Algebraic multigrid: one cycle of BoomerAMG, or of GAMG where PETSc has no hypre.
 
-    Sweeps that go only ``one_way`` cost a third less, and are as good below a smoother that does the same.
+    The ``lean`` one is for the vertices of polyhedra. They have so many neighbours that interpolating from
+    those alone does as well, at half the set-up. And it sweeps one way at a time, like the smoother above it.
     """
     options = {"pc_type": "gamg"}
     if PETSc.Sys.hasExternalPackage("hypre"):
@@ -266,7 +267,8 @@ def _multigrid_options(prefix: str, one_way: bool = False) -> dict[str, str]:
             "pc_hypre_boomeramg_max_levels": "9",
             "pc_hypre_boomeramg_relax_type_coarse": "symmetric-SOR/Jacobi",
         }
-        if one_way:
+        if lean:
+            options["pc_hypre_boomeramg_interp_type"] = "classical"
             options["pc_hypre_boomeramg_relax_type_down"] = "SOR/Jacobi"
             options["pc_hypre_boomeramg_relax_type_up"] = "backward-SOR/Jacobi"
     return {prefix + name: value for name, value in options.items()}

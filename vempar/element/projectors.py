@@ -67,7 +67,7 @@ def project_energy(
 
     # Inverting B D, and not G from a formula of its own, makes the projector exact on polynomials.
     BD = B @ D
-    projector = invert(BD) @ B
+    projector = transposed(transposed(B) @ transposed(invert(BD)))  # which is `by_dof` with no copy
     energies = np.einsum("bii->ib", BD)[1:]
     wide = np.flatnonzero(energies.max(axis=0) > _WIDE_ENERGY_RATIO * energies.min(axis=0))
     if len(wide):

@@ -138,22 +138,8 @@ class ConeRule:
             points: (points, 3), and loops: each face's points.
             cells: the faces of the B cells, and signs: beside them, +1 where the normal points outwards.
         """
-        faces = cells.values
-        corner_counts = loops.counts[faces]
-        counts = (corner_counts - 1) // 2
-        use = np.repeat(np.arange(len(faces)), counts)
-        patches, real = Ragged.from_counts(cells.sum(counts), use).padded_positions(np.arange(len(cells)))
-        use = use[patches]
-        fan = _fan(patches - (np.cumsum(counts) - counts)[use], corner_counts[use])
-        points = points.take(loops.values[loops.offsets[faces][use] + fan], axis=0)
-        a, b, c, d = corners = np.subtract(points.transpose(0, 3, 1, 2), apex[:, :, None], order="C")
-        first, second = cross(b - a, d - a), cross(d - c, b - c)
-        jacobians = np.array([dot(a, first), dot(b, cross(c - b, a - b)), dot(c, second), real])
-        jacobians[3] = jacobians[0] + jacobians[2] - jacobians[1]  # affine, on a planar patch
-        jacobians *= signs[use] * real
-        return cls(
-            on_patches(corners, degree), _patch_weights(jacobians, degree), *radial_rule(degree // 2 + 1, 3)
-        )
+        on_surface = _compiled_surface if kernels.loaded() else _surface
+        return cls(*on_surface(points, loops, cells, signs, apex, degree), *radial_rule(degree // 2 + 1, 3))
 
     @classmethod
     def on_tetrahedra(cls, corners: Floats, degree: int) -> ConeRule:
@@ -193,3 +179,35 @@ class ConeRule:
             3, self.surface.shape[1], -1
         )
         return np.add(rays, apex[:, :, None], out=rays if rays.shape[1] == apex.shape[1] else None)
+
+
+def _surface(
+    points: Floats, loops: Ragged, cells: Ragged, signs: Ints, apex: Floats, degree: int
+) -> tuple[Floats, Floats]:
+    """The points and weights of `ConeRule.on_cells` on the cells' surfaces."""
+    faces = cells.values
+    corner_counts = loops.counts[faces]
+    counts = (corner_counts - 1) // 2
+    use = np.repeat(np.arange(len(faces)), counts)
+    patches, real = Ragged.from_counts(cells.sum(counts), use).padded_positions(np.arange(len(cells)))
+    use = use[patches]
+    fan = _fan(patches - (np.cumsum(counts) - counts)[use], corner_counts[use])
+    points = points.take(loops.values[loops.offsets[faces][use] + fan], axis=0)
+    a, b, c, d = corners = np.subtract(points.transpose(0, 3, 1, 2), apex[:, :, None], order="C")
+    first, second = cross(b - a, d - a), cross(d - c, b - c)
+    jacobians = np.array([dot(a, first), dot(b, cross(c - b, a - b)), dot(c, second), real])
+    jacobians[3] = jacobians[0] + jacobians[2] - jacobians[1]  # affine, on a planar patch
+    jacobians *= signs[use] * real
+    return on_patches(corners, degree), _patch_weights(jacobians, degree)
+
+
+def _compiled_surface(
+    points: Floats, loops: Ragged, cells: Ragged, signs: Ints, apex: Floats, degree: int
+) -> tuple[Floats, Floats]:
+    faces, (shapes, weights) = loops.take(cells.values), _patch_rule(degree)
+    corners = points.take(faces.values, axis=0) - np.repeat(apex.T, cells.sum(faces.counts), axis=0)
+    size = int(cells.sum(patch_counts(faces)).max()) * len(weights)
+    rule = np.empty((3, len(cells), size)), np.empty((len(cells), size))
+    tables = np.ascontiguousarray(corners), faces.offsets, cells.offsets, signs.astype(float)
+    kernels.cone_surface(*tables, np.array([shapes, shapes * weights]), *rule)
+    return rule

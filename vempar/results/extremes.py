@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from vempar.element.quadrature import lobatto_rule
+from vempar.mesh.pieces import select_cells
 from vempar.runtime.arrays import Floats, Ints
 from vempar.space.function import VirtualFunction
+from vempar.space.locate import CellLocator
 from vempar.space.space import VirtualSpace
 
 _CELLS_SEARCHED = 12  # on a rank, twice: those with the highest means, and those at the highest node
@@ -46,8 +48,8 @@ def _highest(u: VirtualFunction, sign: int) -> tuple[float, list[float]]:
         higher = np.flatnonzero(peaks - 2 * misses > value + _ROUNDING * np.abs(values).max())
         if len(higher):  # a step may have left a cell that is not convex
             spots = mesh.positions(cells[higher], places[:, higher, None])[:, :, 0].T
-            which, holders, _ = space.locator.find(spots)
-            higher = higher[which[holders == cells[higher[which]]]]
+            which, holders, _ = CellLocator(select_cells(mesh, cells[higher]), space.box).find(spots)
+            higher = higher[which[holders == which]]
         for best in higher[np.argsort(-peaks[higher])[:1]]:
             value, point, cell = peaks[best], places[:, best], cells[best]
     return float(value), (mesh.positions(np.array([cell]), point[:, None, None]).ravel() + 0.0).tolist()

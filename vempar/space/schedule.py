@@ -15,7 +15,7 @@ from vempar.runtime.arrays import Bools, Floats, Ints
 from vempar.space.degrees import Degrees
 
 # The numbers in a batch's largest array: enough to hide Python's overhead, few enough for the cache.
-_BATCH_ENTRIES = 1_200_000
+_BATCH_ENTRIES = 2_000_000
 # Cells are sorted by size only among this many neighbours, so that assembly stays local in memory.
 _WINDOW = 4096
 # Sharing an element pays once its cells' matrices have this many entries in all.

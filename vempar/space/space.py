@@ -66,7 +66,7 @@ class VirtualSpace:
         )
         if self.is_large:
             kernels.load(self.comm)
-        self._box = bounding_box(mesh)
+        self.box = bounding_box(mesh)
         self.forget_elements()
 
     def forget_elements(self) -> None:
@@ -103,7 +103,7 @@ class VirtualSpace:
 
     @cached_property
     def locator(self) -> CellLocator:
-        return CellLocator(self.mesh, self._box)
+        return CellLocator(self.mesh, self.box)
 
     @cached_property
     def one(self) -> Floats:

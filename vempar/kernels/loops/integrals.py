@@ -1,23 +1,10 @@
-"""Loops over the points of a cone rule."""
+"""Data against monomials, on the points of a cone rule."""
 
 from vempar.kernels.compiler import inline, kernel
 from vempar.kernels.layouts import LANES, Cones, Doubles2, Doubles3, Monomials
 from vempar.kernels.loops.lanes import address, load, load_first, repeat, store, total
 
 _BYTES = 8 * LANES
-
-
-@kernel
-def cone_points(cones: Cones, apex: Doubles2, points: Doubles3) -> None:
-    """Fill points (3, B, R S) about ``apex`` (3, B)."""
-    size = cones.surface.shape[2]
-    for k in range(3):
-        for cell in range(points.shape[1]):
-            surface, centre = cones.surface[k, cell % len(cones.weights)], apex[k, cell]
-            for r in range(len(cones.radii)):
-                radius, shell = cones.radii[r], points[k, cell, r * size :]
-                for s in range(size):
-                    shell[s] = centre + radius * surface[s]
 
 
 @inline

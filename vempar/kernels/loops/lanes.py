@@ -18,7 +18,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from vempar.kernels.compiler import inline
 from vempar.kernels.layouts import LANES
 
-_WORD, _LONG = ir.IntType(32), ir.IntType(64)
+_WORD = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -55,9 +55,7 @@ def load_first(_typing: Any, address: Any, count: Any) -> Any:
     """Only so many, with zeros after them. The memory beyond is not touched."""
 
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        counts = _repeated(builder, builder.trunc(values[1], _WORD))
-        wanted = builder.icmp_signed("<", counts.type(list(range(LANES))), counts)
-        arguments = _at(builder, values[0]), _WORD(8), wanted, _VECTOR(None)
+        arguments = _at(builder, values[0]), _WORD(8), _first(builder, values[1]), _VECTOR(None)
         return _call(builder, f"llvm.masked.load.v{LANES}f64.p0", _VECTOR, *arguments)
 
     return _lanes(types.int64, types.int64), generate
@@ -69,6 +67,15 @@ def store(_typing: Any, address: Any, lanes: Any) -> Any:
         builder.store(values[1], _at(builder, values[0]), align=8)
 
     return types.void(types.int64, _lanes), generate
+
+
+@intrinsic
+def store_first(_typing: Any, address: Any, count: Any, lanes: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        arguments = values[2], _at(builder, values[0]), _WORD(8), _first(builder, values[1])
+        _call(builder, f"llvm.masked.store.v{LANES}f64.p0", ir.VoidType(), *arguments)
+
+    return types.void(types.int64, types.int64, _lanes), generate
 
 
 def _define(symbol: Any, instruction: str) -> None:
@@ -111,6 +118,11 @@ def prefetch(_typing: Any, address: Any) -> Any:
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, for_reading, into_second_level, data)
 
     return types.void(types.int64), generate
+
+
+def _first(builder: Any, count: Any) -> Any:
+    counts = _repeated(builder, builder.trunc(count, _WORD))
+    return builder.icmp_signed("<", counts.type(list(range(LANES))), counts)
 
 
 def _at(builder: Any, address: Any) -> Any:
