@@ -5,7 +5,9 @@ import json
 import subprocess
 import sys
 import textwrap
+from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
@@ -87,3 +89,18 @@ def solve_json(*args, ranks=1, **options):
     result = run_vempar("solve", "--json", *args, ranks=ranks, **options)
     assert result.returncode == 0, result.stderr
     return json.loads(result.stdout)
+
+
+@contextmanager
+def loops(compiled):
+    """Work with the kernels, or in NumPy alone, whatever earlier tests have loaded."""
+    from vempar import kernels
+    from vempar.partition import SerialCommunicator
+
+    if compiled:
+        kernels.load(SerialCommunicator())
+    with patch.object(kernels, "_kernels", kernels._kernels if compiled else {}):
+        yield
+
+
+both_ways = pytest.mark.parametrize("compiled", [False, True], ids=["numpy", "compiled"])

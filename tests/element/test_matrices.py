@@ -5,6 +5,7 @@ import pytest
 from element.awkward_cells import gauss_points_in_u, linear_maps, u_cell
 from hypothesis import given
 from hypothesis import strategies as st
+from support import both_ways, loops
 
 import vempar
 from vempar.element import dense, monomials
@@ -20,8 +21,10 @@ def assert_close(actual, expected, tolerance):
 
 @pytest.mark.parametrize("basis", BASES)
 @pytest.mark.parametrize("degree", [1, 2, 3, 4])
-def test_the_matrices_fit_together(degree, basis):
-    cell = vempar.cell_matrices(u_cell(), degree=degree, basis=basis)
+@both_ways
+def test_the_matrices_fit_together(degree, basis, compiled):
+    with loops(compiled):
+        cell = vempar.cell_matrices(u_cell(), degree=degree, basis=basis)
     identity = np.eye(len(cell.G))
     assert_close(cell.B @ cell.D, cell.G, 1e-11)
     assert_close(cell.C @ cell.D, cell.H, 1e-11)

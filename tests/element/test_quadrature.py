@@ -5,6 +5,7 @@ import pytest
 from element.awkward_cells import U_OUTLINE, integral_over_u, u_cell
 from hypothesis import given
 from hypothesis import strategies as st
+from support import both_ways, loops
 
 from vempar.element import monomials
 from vempar.element.quadrature import gauss_rule, lobatto_rule, polygon_rule
@@ -30,11 +31,13 @@ def test_a_polygon_that_is_not_star_shaped_from_any_corner(degree, first):
     assert_exact(points[:, 0], weights[0], degree, variables=2)
 
 
+@both_ways
 @given(st.integers(0, 12), st.tuples(st.floats(0, 3), st.floats(0, 2), st.floats(0, 1)))
-def test_cones_from_any_apex(degree, apex):
+def test_cones_from_any_apex(compiled, degree, apex):
     apex = np.array(apex)[:, None]
-    rule = cone_rule(u_cell(), np.array([0]), apex, degree)
-    assert_exact(rule.points(apex)[:, 0], rule.weights[0], degree)
+    with loops(compiled):
+        rule = cone_rule(u_cell(), np.array([0]), apex, degree)
+        assert_exact(rule.points(apex)[:, 0], rule.weights[0], degree)
 
 
 @given(st.integers(0, 2**32), st.integers(1, 5), st.integers(2, 3))

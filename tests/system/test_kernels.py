@@ -4,14 +4,12 @@ import json
 import os
 import shutil
 import sys
-from contextlib import contextmanager
-from unittest.mock import patch
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import needs_petsc, run_python, run_vempar
+from support import loops, needs_petsc, run_python, run_vempar
 
 import vempar
 from vempar import kernels
@@ -26,12 +24,6 @@ pytestmark = pytest.mark.usefixtures("loaded")
 @pytest.fixture(scope="module")
 def loaded():
     kernels.load(SerialCommunicator())
-
-
-@contextmanager
-def numpy_alone():
-    with patch.object(kernels, "_kernels", {}):
-        yield
 
 
 def program(*texts):
@@ -70,19 +62,21 @@ expressions = st.recursive(
 def test_registers_are_reused_only_when_they_are_free(texts, count):
     points, steps = 0.5 + np.random.default_rng(0).random((3, count)), program(*texts, *texts[:1])
     assert steps._machine is not None
-    with numpy_alone():
+    with loops(compiled=False):
         expected = steps(points)
     np.testing.assert_allclose(steps(points), expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize(
-    ("mesh", "degree"), [("random:15", 1), ("random:15", "1 + floor(5*x)"), ("cube:4", 3), ("random:3", 7)]
+    ("mesh", "degree"), [("random:15", 1), ("random:15", "1 + floor(5*x)"), ("cube:4", 3), ("random:3", 6)]
 )
-def test_a_solve_has_the_same_numbers_without_them(mesh, degree):
+@pytest.mark.parametrize("K", [1, [[2, 0.5, 0], [0.5, 1, 0], [0, 0, 3]]], ids=["scalar", "tensor"])
+def test_a_solve_has_the_same_numbers_without_them(mesh, degree, K):
     def solve():
-        return vempar.solve(mesh, degree=degree, exact="sin(3*x) * cos(y + z^2)", solver="iterative")
+        problem = vempar.Problem(K, exact="sin(3*x) * cos(y + z^2)")
+        return vempar.solve(mesh, problem, degree=degree, solver="iterative")
 
-    with numpy_alone():
+    with loops(compiled=False):
         expected = solve()
         assert not kernels.loaded()
     found = solve()
@@ -156,7 +150,7 @@ def test_kernels_run_with_nowhere_to_keep_them(monkeypatch, capsys):
     library = cache.find()
     monkeypatch.setenv("NUMBA_CACHE_DIR", "/dev/null/nowhere")
     monkeypatch.setattr("vempar.kernels.compiler.compile_loops", lambda: library)
-    with numpy_alone():
+    with loops(compiled=False):
         solution = vempar.solve("random:9", degree=2, exact="linear", operator="factored")
     assert solution.errors["h1"] < 1e-11
     assert "compiling" in capsys.readouterr().err

@@ -57,6 +57,9 @@ class LinearSolver:
         self._exact_is_cheap = False
         self._open()
         self.name, self.iterations = "none needed", 0
+        if self.operator == "factored":  # its set-up needs room for a while, and no loads are held yet
+            with stage("solve"):
+                self._prepare()
 
     @property
     def operator(self) -> str:

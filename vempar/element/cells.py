@@ -10,6 +10,7 @@ from vempar.element import monomials
 from vempar.element.bases import Moments
 from vempar.element.cell_frames import CellFrames
 from vempar.element.dense import by_dof, transposed
+from vempar.element.face_integrals import FaceIntegrals
 from vempar.element.face_table import FaceTable
 from vempar.element.polyhedra import Polyhedra
 from vempar.element.polynomials import PolynomialBasis, centre, orthonormalize
@@ -43,7 +44,7 @@ class CellElements:
         vertices, orthonormal = frames.nodes[:, :, : layout.starts[1]], degree == 1 or not table.closed_form
         self.basis = PolynomialBasis(degree, frames.volume, vertices, frames.whitening, L, C, orthonormal)
 
-        self._face_projectors = _spread_face_projectors(cells, table)
+        self._integrate_over_faces = FaceIntegrals(cells, table)
         derivatives = monomials.derivatives(3, degree).reshape(self.basis.size(), -1)
         conormals = frames.whitening @ frames.outward.swapaxes(0, 1)
         flux = self._integrate_over_faces(derivatives @ self._weighted_traces(conormals))
@@ -109,15 +110,6 @@ class CellElements:
         traces = self._traces[:, :lower, :modes].reshape(len(vectors), 1, lower, -1)
         return (np.tile(vectors, modes)[:, :, None] * traces).reshape(len(vectors), 3 * lower, -1)
 
-    def _integrate_over_faces(self, traces: Floats) -> Floats:
-        """(B, rows, boundary dofs) the sum of each face's mean of φ times polynomials (B, rows, M' f)."""
-        shape, kept = traces.shape[:2], self._face_projectors.shape[1]
-        integrals = traces[..., -kept:] @ self._face_projectors
-        faces, width = self.layout.signs.shape[1], self.layout.widths[2]
-        low = transposed(traces[..., :-kept].reshape(*shape, -1, faces))
-        integrals[:, :, self.layout.starts[2] :].reshape(*shape, faces, width)[..., : low.shape[3]] += low
-        return integrals
-
 
 def face_traces(charts: Floats, L: Floats, degree: int) -> Floats:
     """(B, N, M, f) the cell's monomials in each face's basis q."""
@@ -148,19 +140,3 @@ def _face_means(charts: Floats, degree: int) -> Floats:
     terms = monomials.vandermonde(charts.transpose(1, 2, 0, 3), 2)
     terms[4:, 0] += terms[4:, 1] + terms[4:, 2]
     return terms[:, 0].swapaxes(0, 1)
-
-
-def _spread_face_projectors(cells: Polyhedra, table: FaceTable) -> Floats:
-    """(B, p f, boundary dofs) the table's rows of each face's projector, in the cell's columns."""
-    layout, rows = cells.layout, cells.faces
-    (count, faces), boundary, degree = rows.shape, layout.starts[3], layout.degree
-    spread = np.zeros((count, degree, faces, boundary))
-    starts = boundary * np.arange(spread[..., 0].size).reshape(count, degree, faces)[:, 0].ravel()
-    places = (starts[cells.corner_faces] + cells.corner_dofs)[:, None]
-    places = places + faces * boundary * np.arange(degree)[:, None]
-    corners = table.first_corner[rows.ravel()][cells.corner_faces] + cells.corner_places
-    spread.ravel()[places] = table.of_nodes[: len(places)].take(corners, axis=2)
-    on_moments = spread[..., layout.starts[2] :].reshape(count, degree, faces, faces, -1)
-    width = min(layout.widths[2], table.of_moments.shape[2])
-    np.einsum("bpffm->bfpm", on_moments)[..., :width] = table.of_moments.take(rows, axis=0)[..., :width]
-    return spread.reshape(count, -1, boundary)
