@@ -30,7 +30,7 @@ def program(*texts):
     return Program([to_node(text, "f") for text in texts], "f")
 
 
-@given(st.lists(st.floats(-1e6, 1e6), max_size=40) | st.lists(st.floats(), max_size=3))
+@given(st.lists(st.floats(-3e4, 3e4), max_size=40) | st.lists(st.floats(-1e6, 1e6) | st.floats(), max_size=3))
 def test_compiled_sines_are_numpys(angles):
     angles = np.append(angles, np.arange(-9, 10) * np.pi / 2)
     with np.errstate(invalid="ignore"):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -35,6 +37,7 @@ _SECONDS_FOR_RANK_0_TO_REPORT = 5.0
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return the exit status."""
     _limit_threads()
+    atexit.register(gc.freeze)  # searching SciPy's and our objects for cycles would only delay the end
     if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job's locale may have no accents
         sys.stdout.reconfigure(errors="backslashreplace")
     comm = None

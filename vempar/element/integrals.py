@@ -15,7 +15,7 @@ from vempar import kernels
 from vempar.element import monomials
 from vempar.element.dense import apply, dot, transposed
 from vempar.element.quadrature import ConeRule
-from vempar.kernels.layouts import LANES, Cones, Monomials
+from vempar.kernels.layouts import POINTS, Cones, Monomials
 from vempar.runtime.arrays import Floats
 
 
@@ -73,7 +73,7 @@ class MonomialSampler:
 
     def _compiled(self) -> tuple[Cones, Monomials]:
         recurrence = monomials.recurrence(3, self._degree)
-        room = np.empty((3 + 3 * len(recurrence), LANES))
+        room = np.empty((3 + 3 * len(recurrence), POINTS))
         return self.rule.cones, Monomials(np.ascontiguousarray(self._whitening), recurrence, room)
 
     def _loops_pay(self, cells: int) -> bool:

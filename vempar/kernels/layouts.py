@@ -10,7 +10,8 @@ from scipy import sparse
 
 from vempar.runtime.arrays import Floats, Ints, Ragged
 
-LANES = 8  # doubles that the loops take at a time
+LANES = 8  # doubles of a row that the loops take at a time
+POINTS = 32  # likewise of a rule, whose loops have more overhead to hide
 STEPS = "+", "*", "/", "sqrt", "waves"  # of `loops.expressions`
 
 # Contiguous arrays, with their type and their number of axes.
@@ -49,7 +50,7 @@ class Monomials(NamedTuple):
 
     Attributes:
         recurrence: (N, 3) each one's degree, and the earlier one and the variable whose product it is.
-        room: (3 + 3 N, LANES) for the variables, the monomials, and sums.
+        room: (3 + 3 N, POINTS) for the variables, the monomials, and sums.
     """
 
     whitening: Doubles3

@@ -2,7 +2,9 @@
 
 from vempar.kernels.compiler import kernel
 from vempar.kernels.layouts import LANES, Doubles3, Longs, Longs2
-from vempar.kernels.loops.lanes import address, load_first, repeat, store_first
+from vempar.kernels.loops.lanes import address, of_width, store_first
+
+repeat, _, load_first = of_width(LANES)
 
 
 @kernel

@@ -2,8 +2,9 @@
 
 from vempar.kernels.compiler import inline, kernel
 from vempar.kernels.layouts import LANES, Cones, Doubles, Doubles2, Doubles3, Longs
-from vempar.kernels.loops.lanes import address, load_first, repeat, store_first
+from vempar.kernels.loops.lanes import address, of_width, store_first
 
+repeat, _, load_first = of_width(LANES)
 _Vector = tuple[float, float, float]
 
 

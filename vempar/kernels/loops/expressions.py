@@ -1,13 +1,15 @@
 """Evaluate expressions, a block of points at a time."""
 
-from __future__ import annotations
-
 import math
-
-import numpy as np
+from typing import Any
 
 from vempar.kernels.compiler import inline, kernel
-from vempar.kernels.layouts import STEPS, Doubles, Doubles2, Longs, Longs2
+from vempar.kernels.layouts import POINTS, STEPS, Doubles2, Longs, Longs2
+from vempar.kernels.loops.lanes import address, fabs, of_width, sqrt, store, store_first, total
+
+repeat, load, load_first = of_width(POINTS)
+_BYTES = 8 * POINTS
+_SUM, _PRODUCT, _QUOTIENT, _ROOT = map(STEPS.index, ("+", "*", "/", "sqrt"))
 
 # π / 2 in three parts, of which the first two have 33 bits, so that their products with a count of quarter
 # turns below 2^20 are exact.
@@ -15,37 +17,25 @@ _FIRST = math.floor(math.pi * 2**31) / 2**32
 _SECOND = math.floor((math.pi / 2 - _FIRST + math.cos(math.pi / 2)) * 2**65) / 2**65
 _THIRD = (math.pi / 2 - _FIRST - _SECOND) + math.cos(math.pi / 2)  # the cosine is what math.pi / 2 lacks
 _LARGEST = 1e6  # angle whose quarter turns stay below that
+_NO_FRACTION = 1.5 * 2**52  # adding it rounds to a whole number
 # Taylor's series in r², highest first. For |r| up to π / 4, the next terms are below 1e-17.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, 0, -1))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, 0, -1))
 
 
-_SUM, _PRODUCT, _QUOTIENT, _ROOT = map(STEPS.index, ("+", "*", "/", "sqrt"))
-
-
 @inline
-def _sine_and_cosine(angles: Doubles, sines: Doubles, cosines: Doubles, count: int) -> int:
-    """To the last bit or two. Returns how many angles are beyond reach."""
-    beyond = 0
-    for i in range(count):
-        within = abs(angles[i]) <= _LARGEST
-        beyond += not within
-        angle = angles[i] if within else 0.0
-        turns = np.rint(angle * (2 / math.pi))
-        r = ((angle - turns * _FIRST) - turns * _SECOND) - turns * _THIRD
-        square, sine, cosine = r * r, 0.0, 0.0
-        for k in range(len(_SINE)):
-            sine, cosine = (sine + _SINE[k]) * square, (cosine + _COSINE[k]) * square
-        quadrant, sine, cosine = np.int32(turns), r + r * sine, 1 + cosine
-        sine, cosine = (cosine, -sine) if quadrant & 1 else (sine, cosine)
-        sines[i], cosines[i] = (-sine, -cosine) if quadrant & 2 else (sine, cosine)
-    return beyond
-
-
-@inline
-def _copy(source: Doubles, target: Doubles, count: int) -> None:
-    for i in range(count):
-        target[i] = source[i]
+def _sine_and_cosine(angles: Any) -> tuple[Any, Any]:
+    """To the last bit or two."""
+    shift = repeat(_NO_FRACTION)
+    turns = (angles * repeat(2 / math.pi) + shift) - shift
+    r = ((angles - turns * repeat(_FIRST)) - turns * repeat(_SECOND)) - turns * repeat(_THIRD)
+    square, sine, cosine = r * r, repeat(_SINE[0]), repeat(_COSINE[0])
+    for k in range(1, len(_SINE)):
+        sine, cosine = sine * square + repeat(_SINE[k]), cosine * square + repeat(_COSINE[k])
+    sine, cosine = r + r * (sine * square), repeat(1.0) + cosine * square
+    turns = turns - repeat(4.0) * ((turns * repeat(0.25) + shift) - shift)  # now from -2 to 2
+    s, c = turns * (repeat(2.0) - fabs(turns)), repeat(1.0) - fabs(turns)  # the sine and cosine of those
+    return sine * c + cosine * s, cosine * c - sine * s
 
 
 @kernel
@@ -55,33 +45,29 @@ def evaluate(
     """From points (coordinates, n), which go to the first registers, to those at ``outputs`` (outputs, n).
 
     A step is its place in `STEPS`, and the registers of its result and of two operands. Waves have one
-    operand, and put the cosine in place of the other.
+    operand, and put the cosine in place of the other. ``beyond`` (1,) is set if an angle may be too large.
     """
-    block, size = registers.shape[1], points.shape[1]
-    for start in range(0, size, block):
-        count = min(block, size - start)
+    first, size = address(registers), points.shape[1]
+    for start in range(0, size, POINTS):
+        count = min(size - start, POINTS)
         for k in range(len(points)):
-            _copy(points[k, start:], registers[k], count)
+            store(first + k * _BYTES, load_first(address(points) + 8 * (k * size + start), count))
         for k in range(len(steps)):
-            step, out, a, b = (
-                steps[k, 0],
-                registers[steps[k, 1]],
-                registers[steps[k, 2]],
-                registers[steps[k, 3]],
-            )
-            if step == _SUM:
-                for i in range(count):
-                    out[i] = a[i] + b[i]
-            elif step == _PRODUCT:
-                for i in range(count):
-                    out[i] = a[i] * b[i]
+            step, result = steps[k, 0], first + steps[k, 1] * _BYTES
+            a, b = first + steps[k, 2] * _BYTES, first + steps[k, 3] * _BYTES
+            if step == _PRODUCT:
+                store(result, load(a) * load(b))
+            elif step == _SUM:
+                store(result, load(a) + load(b))
             elif step == _QUOTIENT:
-                for i in range(count):
-                    out[i] = a[i] / b[i]
+                store(result, load(a) / load(b))
             elif step == _ROOT:
-                for i in range(count):
-                    out[i] = math.sqrt(a[i])
+                store(result, sqrt(load(a)))
             else:
-                beyond[0] += _sine_and_cosine(a, out, b, count)
+                angles = load_first(a, count)
+                beyond[0] |= not total(fabs(angles)) <= _LARGEST
+                sine, cosine = _sine_and_cosine(angles)
+                store(result, sine)
+                store(b, cosine)
         for k in range(len(outputs)):
-            _copy(registers[outputs[k]], results[k, start:], count)
+            store_first(address(results) + 8 * (k * size + start), count, load(first + outputs[k] * _BYTES))

@@ -16,8 +16,9 @@ from numpy import uint64 as index  # unsigned, lest each access test for countin
 
 from vempar.kernels.compiler import inline, kernel
 from vempar.kernels.layouts import LANES, Doubles, Factors, Incidence, Longs
-from vempar.kernels.loops.lanes import address, load, load_first, prefetch, repeat, store, total
+from vempar.kernels.loops.lanes import address, of_width, prefetch, store, total
 
+repeat, load, load_first = of_width(LANES)
 _AHEAD = 8  # rows fetched before they are needed: about the memory's latency over the time for one
 _BYTES, _CACHE_LINE = 8 * LANES, 64
 _Cells = tuple[int, Longs, Any, int]  # p, the first panels and the panels, and the address of z

@@ -1,15 +1,16 @@
 """Data against monomials, on the points of a cone rule."""
 
 from vempar.kernels.compiler import inline, kernel
-from vempar.kernels.layouts import LANES, Cones, Doubles2, Doubles3, Monomials
-from vempar.kernels.loops.lanes import address, load, load_first, repeat, store, total
+from vempar.kernels.layouts import POINTS, Cones, Doubles2, Doubles3, Monomials
+from vempar.kernels.loops.lanes import address, of_width, store, total
 
-_BYTES = 8 * LANES
+repeat, load, load_first = of_width(POINTS)
+_BYTES = 8 * POINTS
 
 
 @inline
 def _evaluate(monomials: Monomials, count: int, surface: Doubles3, cell: int, s: int) -> int:
-    """The first monomials at `LANES` points of a surface, from point s on. Returns their address."""
+    """The first monomials at `POINTS` points of a surface, from point s on. Returns their address."""
     variables, recurrence = address(monomials.room), monomials.recurrence
     values = variables + 3 * _BYTES
     for i in range(3):
@@ -39,7 +40,7 @@ def add_distances(
     degree, parts = monomials.recurrence[count - 1, 0], address(monomials.room[3 + count])
     for cell in range(len(coefficients)):
         misses, norms = zero, zero
-        for s in range(0, size, LANES):
+        for s in range(0, size, POINTS):
             values = _evaluate(monomials, count, cones.surface, cell, s)
             on_surface = load_first(address(cones.weights[cell]) + 8 * s, size - s)
             for k in range(len(exact)):
@@ -69,7 +70,7 @@ def monomial_moments(cones: Cones, monomials: Monomials, data: Doubles2, moments
     for cell in range(len(data)):
         for m in range(count):
             store(sums + m * _BYTES, zero)
-        for s in range(0, size, LANES):
+        for s in range(0, size, POINTS):
             values = _evaluate(monomials, count, cones.surface, cell, s)
             on_surface = load_first(address(cones.weights[cell]) + 8 * s, size - s)
             for r in range(len(cones.radii)):

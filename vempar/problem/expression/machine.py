@@ -10,13 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from vempar import kernels
-from vempar.kernels.layouts import STEPS
+from vempar.kernels.layouts import POINTS, STEPS
 from vempar.problem.expression.graph import COORDINATES, VARIABLES, Node
 from vempar.runtime.arrays import Floats
 
 _INPUTS = *COORDINATES, VARIABLES["u"]
 _WAVES = "sin", "cos"
-_BLOCK = 128  # points in a register, so that some dozens fit the first cache
 
 
 def is_compiled(node: Node) -> bool:
@@ -60,7 +59,7 @@ class Machine:
 
     def __call__(self, points: Floats) -> Floats | None:
         """From (3 or 4, n) to (roots, n). None if an angle is too large for the loop, or is not finite."""
-        registers, beyond = np.empty((self._size, _BLOCK)), np.zeros(1, np.int64)
+        registers, beyond = np.empty((self._size, POINTS)), np.zeros(1, np.int64)
         registers[len(_INPUTS) :][: len(self._constants)] = self._constants[:, None]
         results = np.empty((len(self._outputs), points.shape[1]))
         kernels.evaluate(

@@ -24,7 +24,7 @@ from vempar.runtime.errors import InputError
 
 MAX_OPERATIONS = 50_000  # Beyond it, one pass over a mesh would take hours.
 _WAVES = ("sin", "cos")
-_CHUNK = 16384  # Points at a time: the intermediate values stay in cache.
+_CHUNK = 8192  # Points at a time: the intermediate values stay in cache.
 
 
 class Program:
