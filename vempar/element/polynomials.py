@@ -17,7 +17,7 @@ import numpy as np
 from vempar.element import monomials
 from vempar.element.dense import apply, batch_last, invert_lower, transposed
 from vempar.element.quadrature import radial_rule
-from vempar.runtime.arrays import Floats
+from vempar.runtime.arrays import Bools, Floats
 
 # One Cholesky factorization leaves q orthonormal to rounding times the square of its coefficients.
 _LARGEST_TRUSTED_COEFFICIENT = 1e6
@@ -62,6 +62,13 @@ class PolynomialBasis:
     def size(self, degrees_less: int = 0) -> int:
         """How many members have a degree of at most ``degree - degrees_less``."""
         return monomials.dimension(self.variables, self.degree - degrees_less)
+
+    def combine(self, rows: Floats) -> Floats:
+        """C times rows (B, N, k), which it may overwrite: from something of each m, the same of each q."""
+        if self.orthonormal:
+            return self.C @ rows
+        rows[:, _squares(self.degree)] -= rows[:, :1]
+        return rows
 
     def laplacian(self) -> Floats:
         """(B, N, size(2)): the Laplacian of each monomial m, in the basis q."""
@@ -109,9 +116,13 @@ def centre(count: int, degree: int) -> tuple[Floats, Floats]:
     Whitening has made the rest orthonormal. That is all that the projectors need.
     """
     L = np.tile(np.eye(monomials.dimension(3, degree)), (count, 1, 1))
-    C, squares = L.copy(), monomials.exponents(3, degree).max(axis=1) == 2
+    C, squares = L.copy(), _squares(degree)
     L[:, squares, 0], C[:, squares, 0] = 1, -1
     return L, C
+
+
+def _squares(degree: int) -> Bools:
+    return monomials.exponents(3, degree).max(axis=1) == 2
 
 
 def _factor(gram: Floats) -> Floats:

@@ -57,10 +57,13 @@ def project_energy(
     """
     (count, size, boundary), interior = flux.shape, basis.size(2)
     B = np.empty((count, size, boundary + interior))
-    np.matmul(basis.C, flux, out=B[:, :, :boundary])
-    D = transposed(basis.C @ np.concatenate([*dofs, basis.L[:, :, :interior]], axis=2))
+    D = transposed(basis.combine(np.concatenate([*dofs, basis.L[:, :, :interior]], axis=2)))
+    if basis.orthonormal:
+        np.matmul(basis.C, flux, out=B[:, :, :boundary])
+    else:  # q and m differ by constants, which have no flux
+        B[:, :, :boundary] = flux
     if interior:
-        B[:, :, boundary:] = -(basis.C @ basis.laplacian())
+        B[:, :, boundary:] = -basis.combine(basis.laplacian())
         B[:, 0, boundary] = 1
     else:
         B[:, 0, : average.shape[-1]] = average
