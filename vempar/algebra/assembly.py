@@ -36,12 +36,14 @@ def assemble(equations: Equations, blocks: Sequence[Matrices]) -> sparse.csr_arr
 def _fill_pattern(equations: Equations, blocks: Sequence[Matrices]) -> sparse.csr_array:
     """Find the pattern once, and add each batch straight into it."""
     size = len(equations.dofs)
-    incidence = Incidence.of([np.sort(equations.index[block.dofs], axis=1) for block in blocks], size)
-    starts = np.zeros(size + 1, np.int64)
-    room = np.empty((2, size), np.int32)
-    kernels.pattern(incidence, starts, np.zeros(0, np.int32), room)
+    incidence, starts = (
+        Incidence.of([equations.index[block.dofs] for block in blocks], size),
+        np.zeros(size + 1, np.int64),
+    )
+    kernels.pattern(incidence, starts[1:], np.zeros(0, np.int32), np.full((2, size + 1), -1, np.int32))
+    np.cumsum(starts, out=starts)
     columns, values = np.empty(starts[-1], np.int32), np.zeros(starts[-1])
-    kernels.pattern(incidence, starts, columns, room)
+    kernels.pattern(incidence, starts[:-1].copy(), columns, np.full((2, size + 1), -1, np.int32))
     matrix, offsets = SparseRows(starts, columns, values), np.zeros(size, np.int32)
     for block in blocks:
         rows = np.ascontiguousarray(equations.index[block.dofs])

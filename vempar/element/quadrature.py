@@ -149,7 +149,8 @@ class ConeRule:
             np.moveaxis(corners[..., 1:] - corners[..., :1], 2, 0),
         )
         volumes = np.abs(dot(a, cross(b, c))) / 6
-        return cls(corners @ points, volumes[:, None] * weights, np.ones(1), np.ones(1))
+        surface = (corners.reshape(-1, 4) @ points).reshape(3, len(volumes), -1)
+        return cls(surface, volumes[:, None] * weights, np.ones(1), np.ones(1))
 
     @property
     def size(self) -> int:

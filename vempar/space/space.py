@@ -30,7 +30,7 @@ from vempar.space.schedule import Schedule, anchors, plan_schedules
 
 _ENTRIES_PER_FACE = 300  # its geometry, which at low degree outweighs the matrices
 _ENTRIES_PER_CURVED_POINT = 30  # the monomials of the map, and its Jacobian
-_WORTH_COMPILING = 4_000_000  # entries of cell matrices on a rank, which repay loading the kernels
+_WORTH_COMPILING = 2_000_000  # entries of cell matrices on a rank, which repay loading the kernels
 _CACHE_BYTES = 500e6  # for whole elements, which are kept once a second form has needed them
 _BYTES_PER_PROJECTOR_ENTRY = 80  # an element holds about ten arrays of its projector's size
 

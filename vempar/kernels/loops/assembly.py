@@ -2,49 +2,36 @@
 
 from numpy import uint64 as index  # unsigned, lest each access test for counting from the end
 
-from vempar.kernels.compiler import inline, kernel
+from vempar.kernels.compiler import kernel
 from vempar.kernels.layouts import Doubles3, Incidence, Longs, Shorts, Shorts2, SparseRows
 
 
-@inline
-def _unite(first: Shorts, second: Shorts, union: Shorts) -> int:
-    """Of two sorted arrays, less the -1 that the second may begin with. Returns its length."""
-    i, j, made = 0, 0, 0
-    while j < len(second) and second[index(j)] < 0:
-        j += 1
-    while i < len(first) and j < len(second):  # with no branch to mispredict
-        a, b = first[index(i)], second[index(j)]
-        union[index(made)] = min(a, b)
-        i, j, made = i + (a <= b), j + (b <= a), made + 1
-    for rest in first[i:], second[j:]:
-        for column in rest:
-            union[index(made)] = column
-            made += 1
-    return made
-
-
 @kernel
-def pattern(incidence: Incidence, row_starts: Longs, columns: Shorts, room: Shorts2) -> None:
-    """The sorted columns of each row, from cells whose rows are sorted. With no ``columns``, count them.
+def pattern(incidence: Incidence, ends: Longs, columns: Shorts, room: Shorts2) -> None:
+    """Append each row's number to the rows that it meets, at their ``ends``. With no ``columns``, just count.
 
-    The dofs of one edge or face have the same cells, so all but the first just copy the row before.
-    ``room`` is (2, rows).
+    By symmetry, that gives each row its columns in order. ``room`` (2, rows + 1) starts as -1.
     """
-    starts, cells, ends = incidence.row_starts, incidence.cells, incidence.cell_starts
-    merged, spare, length = room[0], room[1], 0
+    starts, cells, firsts, rows = incidence.row_starts, incidence.cells, incidence.cell_starts, incidence.rows
+    met, met_by, length = room[0], room[1], 0
     for row in range(len(starts) - 1):
         count = starts[row + 1] - starts[row]
-        same = row > 0 and count == starts[row] - starts[row - 1]
+        same = row > 0 and count == starts[row] - starts[row - 1]  # as the dofs of one edge or face are
         for entry in range(starts[row], starts[row + 1] if same else 0):
             same = same and cells[entry] == cells[entry - count]
-        if not same:
-            length = 0
-            for cell in cells[starts[row] : starts[row + 1]]:
-                length = _unite(merged[:length], incidence.rows[ends[cell] : ends[cell + 1]], spare)
-                merged, spare = spare, merged
-        row_starts[row + 1] = row_starts[row] + length
+        length = length if same else 0
+        for entry in range(starts[row], 0 if same else starts[row + 1]):
+            for k in range(firsts[cells[entry]], firsts[cells[entry] + 1]):
+                other = rows[index(k)]
+                if other >= 0:  # with no branch to mispredict on whether it is new
+                    met[index(length)] = other
+                    length += met_by[index(other)] != row
+                    met_by[index(other)] = row
+        if not len(columns):
+            ends[row] = length
         for k in range(length if len(columns) else 0):
-            columns[index(row_starts[row] + k)] = merged[k]
+            columns[index(ends[index(met[k])])] = row
+            ends[index(met[k])] += 1
 
 
 @kernel
