@@ -17,7 +17,7 @@ from vempar.algebra.factored import FactoredMatrix
 from vempar.partition.keys import scramble
 from vempar.runtime.arrays import Floats
 
-_CHEBYSHEV_DEGREE = 4  # which smooths about as well as a sweep
+_CHEBYSHEV_DEGREE = 3  # which smooths about as well as a sweep
 _LANCZOS_STEPS, _MARGIN = 15, 1.1  # Lanczos finds the largest eigenvalue from below, to a few per cent
 
 

@@ -50,7 +50,7 @@ class MonomialSampler:
         """(cells, N) the integrals of data (cells, Q) times each monomial."""
         if self._loops_pay(len(data)):
             moments = np.empty((len(data), monomials.dimension(3, self._degree)))
-            kernels.monomial_moments(*self._compiled(), np.ascontiguousarray(data, float), moments)
+            kernels.monomial_moments(*self._compiled(), self._on_all_points(data), moments)
             return moments
         rule = self.rule
         weighted = data.reshape(len(data), len(rule.radii), -1) * rule.surface_weights[:, None]
@@ -68,13 +68,20 @@ class MonomialSampler:
         if not self._loops_pay(len(coefficients)):
             return squares(self.evaluate(coefficients).swapaxes(0, 1), exact, self.rule.weights)
         found = np.zeros((2, len(coefficients)))
-        kernels.add_distances(*self._compiled(), *map(np.ascontiguousarray, (coefficients, exact)), found)
+        kernels.add_distances(
+            *self._compiled(), np.ascontiguousarray(coefficients), self._on_all_points(exact), found
+        )
         return found
 
     def _compiled(self) -> tuple[Cones, Monomials]:
         recurrence = monomials.recurrence(3, self._degree)
         room = np.empty((3 + 3 * len(recurrence), POINTS))
         return self.rule.cones, Monomials(np.ascontiguousarray(self._whitening), recurrence, room)
+
+    def _on_all_points(self, values: Floats) -> Floats:
+        """Contiguous, and surely as long as the loops take them to be."""
+        shape = *values.shape[:-2], len(self._whitening), self.rule.size
+        return np.ascontiguousarray(np.broadcast_to(values, shape), float)
 
     def _loops_pay(self, cells: int) -> bool:
         """Translates share their monomials, and make one large product."""

@@ -17,28 +17,14 @@ _kernels: dict[str, Callable[..., None]] = {}
 
 
 def load(comm: Communicator) -> None:
-    """From the cache. If rank 0 has none it compiles first, so that the others find its work. Collective."""
+    """Rank 0 goes first, so that the others find in the cache what it may have to compile. Collective."""
     with stage("kernels"):
         if not comm.any(not loaded()):
             return
-        from vempar.kernels import cache
-
-        with comm.agree():
-            library = cache.find()
-        for turn in comm.rank == 0, True:
+        for my_turn in comm.rank == 0, comm.rank > 0:
             with comm.agree():
-                if turn and library is None and (library := cache.find()) is None:
-                    if comm.rank == 0:
-                        erase_progress()
-                        print(
-                            "vempar: compiling its kernels for this processor, which is done once",
-                            file=sys.stderr,
-                        )
-                    from vempar.kernels.compiler import compile_loops
-
-                    cache.keep(library := compile_loops())
-        assert library is not None
-        _kernels.update(library.link())
+                if my_turn and not loaded():
+                    _link(say_if_compiling=comm.rank == 0)
 
 
 def loaded() -> bool:
@@ -49,3 +35,16 @@ def __getattr__(name: str) -> Callable[..., None]:
     if name not in _kernels:
         raise AttributeError(f"no kernel {name!r} is loaded")
     return _kernels[name]
+
+
+def _link(say_if_compiling: bool) -> None:
+    from vempar.kernels import cache
+
+    if (library := cache.find()) is None:
+        if say_if_compiling:
+            erase_progress()
+            print("vempar: compiling its kernels for this processor, which is done once", file=sys.stderr)
+        from vempar.kernels.compiler import compile_loops
+
+        cache.keep(library := compile_loops())
+    _kernels.update(library.link())

@@ -69,16 +69,16 @@ class _Kernel:
         for given, (kind, size, axes) in zip(_leaves(arguments), self._kinds, strict=True):
             if not axes:
                 words.append(int(given))
-            elif (given.dtype.kind, given.itemsize, given.ndim) == (
-                kind,
-                size,
-                axes,
-            ) and given.flags.c_contiguous:
+            elif given.flags.c_contiguous and _kind(given) == (kind, size, axes):
                 words += 0, 0, given.size, size, given.ctypes.data, *given.shape, *given.strides
             else:
                 raise TypeError(f"{self._name} needs a contiguous array of {kind}{size} with {axes} axes")
         if self._function(*words):
             raise RuntimeError(f"the kernel {self._name} failed")
+
+
+def _kind(array: Any) -> Kind:
+    return array.dtype.kind, array.itemsize, array.ndim
 
 
 def _leaves(arguments: Iterable[Any]) -> list[Any]:

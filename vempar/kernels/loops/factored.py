@@ -15,7 +15,7 @@ from typing import Any
 from numpy import uint64 as index  # unsigned, lest each access test for counting from the end
 
 from vempar.kernels.compiler import inline, kernel
-from vempar.kernels.layouts import LANES, Doubles, Factors, Incidence, Longs
+from vempar.kernels.layouts import LANES, Doubles, Factors, Incidence, Longs, Shorts
 from vempar.kernels.loops.lanes import address, of_width, prefetch, store, total
 
 repeat, load, load_first = of_width(LANES)
@@ -85,6 +85,13 @@ _add_products, _update_all, _fetch_all = map(_on_rows, (_add_product, _update, _
 
 
 @inline
+def _fetch_entry(cells: _Cells, owners: Shorts, places: Shorts, entry: int) -> None:
+    """Of the incidence by rows, if there is such an entry."""
+    if index(entry) < index(len(owners)):
+        _fetch_all(cells, owners[index(entry)], places[index(entry)], 0)
+
+
+@inline
 def _sparse_product(f: Factors, row: index, x: Doubles) -> float:
     product = f.weights[row] * x[row]
     starts, columns, values = f.rest
@@ -104,9 +111,7 @@ def _sweep(
         row, sums = index(count if direction > 0 else rows - 1 - count), repeat(0.0)
         entries = range(starts[row], starts[row + index(1)])
         for entry in entries:
-            ahead = index(entry + direction * _AHEAD)
-            if ahead < index(len(owners)):
-                _fetch_all(cells, owners[ahead], places[ahead], 0)
+            _fetch_entry(cells, owners, places, entry + direction * _AHEAD)
             sums = _add_products(cells, owners[index(entry)], places[index(entry)], sums)
         change = (b[row] - _sparse_product(f, row, x) - total(sums)) * (1 / diagonal[row])
         x[row] += change
@@ -169,9 +174,11 @@ def shift_last_rows(f: Factors, changes: Doubles, x: Doubles, z: Doubles, produc
         row = len(x) - len(changes) + k
         x[row] += changes[k]
         for entry in range(starts[row], starts[row + 1]):
+            _fetch_entry(cells, owners, places, entry + _AHEAD)
             _update_all(cells, owners[index(entry)], places[index(entry)], changes[k])
-    for k in range(len(products)):
+    for k in range(len(products) - 1, -1, -1):  # back through what is still in the cache
         row, sums = len(x) - len(products) + k, repeat(0.0)
         for entry in range(starts[row], starts[row + 1]):
+            _fetch_entry(cells, owners, places, entry - _AHEAD)
             sums = _add_products(cells, owners[index(entry)], places[index(entry)], sums)
         products[k] = _sparse_product(f, index(row), x) + total(sums)

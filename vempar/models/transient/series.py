@@ -85,7 +85,7 @@ class Series:
         found = polynomials_by_id(space.mesh, ids, PiecewisePolynomial(space.degrees.highest, *arrays))
         if found is None:
             raise InputError(f"{path} is of another mesh: {_AGAIN}")
-        if state["cells"] != _checksum(space):
+        if state.get("cells") not in (None, _checksum(space)):
             raise InputError(f"{path} is of cells with other degrees, regions or arrays: {_AGAIN}")
         return found, state["record"]
 
