@@ -9,7 +9,9 @@ from support import needs_petsc
 import vempar
 from vempar import Dirichlet, Problem, Robin, kernels
 from vempar.algebra import assembly
+from vempar.algebra.coarse import CoarseLevel, extension_of_vertices
 from vempar.algebra.condensation import Condensation
+from vempar.algebra.factored import Coupling, FactoredMatrix
 from vempar.partition import SerialCommunicator
 from vempar.space.equations import Equations
 
@@ -24,6 +26,7 @@ CASES = [
     ("cube:4", 3, Problem(boundary=BOUNDARY, exact=SMOOTH)),
     ("random:30", 1, Problem(exact=SMOOTH)),
     ("random:2", 4, Problem(exact=SMOOTH)),
+    ("voronoi:14", 5, Problem(boundary=BOUNDARY, exact=SMOOTH)),
 ]
 cases = pytest.mark.parametrize(("mesh", "degree", "problem"), CASES, ids=range(len(CASES)))
 
@@ -93,8 +96,6 @@ def test_both_ways_to_assemble_add_up_the_cells(system, way):
 
 
 def test_a_sweep_on_the_factors_is_gauss_seidel(system):
-    from vempar.algebra.factored import FactoredMatrix
-
     condensation, equations, whole = system
     matrix, load = FactoredMatrix(condensation, equations), np.cos(np.arange(len(whole)))
     assert matrix._factors.degree == (0 if equations.space.degrees.mixed else equations.space.degrees.highest)
@@ -111,9 +112,25 @@ def test_a_sweep_on_the_factors_is_gauss_seidel(system):
     np.testing.assert_allclose(matrix.shift_last(np.ones(5), 7), (whole @ expected)[-7:], atol=1e-9)
 
 
-def test_the_coarse_matrix_is_the_galerkin_product_and_holds_linear_functions(system):
-    from vempar.algebra.coarse import CoarseLevel, extension_of_vertices
+@pytest.mark.parametrize(("degree", "reaction", "is_kept"), [(3, 0, False), (5, 0, True), (6, 2, True)])
+def test_the_factors_times_p_stand_for_the_factors(degree, reaction, is_kept):
+    kernels.load(SerialCommunicator())
+    V = vempar.Space("voronoi:27", degree)
+    condensation = Condensation(V.stiffness(reaction=reaction) + V.mass(on="xmax"))
+    chosen = (np.arange(V.size) < V.dofs.skeleton) & (np.arange(V.size) % 7 > 0)
+    matrix = FactoredMatrix(condensation, Equations.for_sweeps(V, chosen))
+    coarse = CoarseLevel.of(matrix.equations, condensation)
+    coupling, P = Coupling(matrix, coarse), coarse.prolongation
+    assert (coupling._factors is not None) == is_kept
+    load, changes = np.cos(np.arange(P.shape[0])), np.sin(np.arange(P.shape[1]))
+    expected = (load - matrix.multiply(load + P @ changes)) @ P
+    matrix.reset()
+    matrix.shift(load)
+    coupling.shift(changes)
+    np.testing.assert_allclose(coupling.residual(load), expected, atol=1e-12 * np.abs(expected).max())
 
+
+def test_the_coarse_matrix_is_the_galerkin_product_and_holds_linear_functions(system):
     condensation, equations, whole = system
     coarse, V = CoarseLevel.of(equations, condensation), equations.space
     P = coarse.prolongation.toarray()

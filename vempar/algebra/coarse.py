@@ -42,10 +42,16 @@ class CoarseLevel:
     def matrix(self) -> sparse.csr_array:
         """This rank's own rows of Pᵀ A P, with global columns. Not kept, since AMG copies it. Collective."""
         coarse = self.equations
-        extension = _Extension(self._unused.pop() if self._unused else extension_of_vertices(coarse.space))
+        extension = Extension(self._unused.pop() if self._unused else extension_of_vertices(coarse.space))
         shapes = [len(batch.projector) for batch in coarse.space.batches]
         pairs = zip_longest(self._condensation.blocks, shapes)
-        shares = assemble(coarse, [_OnVertices.of(block, extension, count) for block, count in pairs])
+        shares = assemble(
+            coarse,
+            [
+                _OnVertices(vertex_dofs(block, coarse.space), block, extension, count)
+                for block, count in pairs
+            ],
+        )
         return owned_rows(shares, coarse, coarse)
 
     def own_prolongation(self, fine: Equations) -> sparse.csr_array:
@@ -66,21 +72,16 @@ class _OnVertices:
 
     dofs: Ints
     block: CondensedBlock
-    extension: _Extension
+    extension: Extension
     shapes: int | None
-
-    @classmethod
-    def of(cls, block: CondensedBlock, extension: _Extension, shapes: int | None) -> _OnVertices:
-        at_vertices = ((block.dofs != PADDING) & (block.dofs < extension.points)).any(axis=0)
-        return cls(block.dofs[:, at_vertices], block, extension, shapes)
 
     def dense(self) -> Floats:
         count = self.shapes or len(self.dofs)
         return self.block.congruent(self.extension.blocks(self.block.dofs[:count], self.dofs[:count]))
 
 
-class _Extension:
-    """`extension_of_vertices`, to be taken cell by cell."""
+class Extension:
+    """`extension_of_vertices`, or a part of it, to be taken cell by cell."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
         self.matrix, self.points = matrix, matrix.shape[1]
@@ -99,6 +100,11 @@ class _Extension:
         found = order[np.searchsorted(keys.ravel()[order], row // dofs.shape[1] * stride + rows.indices)]
         T.reshape(dofs.size, -1)[row, found % vertices.shape[1]] = rows.data
         return T
+
+
+def vertex_dofs(block: CondensedBlock, space: VirtualSpace) -> Ints:
+    """(B, k) the columns of its dofs that are at vertices."""
+    return block.dofs[:, ((block.dofs != PADDING) & (block.dofs < len(space.mesh.points))).any(axis=0)]
 
 
 def extension_of_vertices(space: VirtualSpace) -> sparse.csr_array:

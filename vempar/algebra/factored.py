@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from vempar import kernels
 from vempar.algebra.assembly import assemble
-from vempar.algebra.condensation import Condensation
+from vempar.algebra.coarse import CoarseLevel, Extension, vertex_dofs
+from vempar.algebra.condensation import Condensation, CondensedBlock
 from vempar.element.dense import transposed
 from vempar.element.monomials import dimension
 from vempar.kernels.layouts import LANES, PANEL, Factors, Incidence, SparseRows
@@ -22,7 +24,8 @@ from vempar.runtime.arrays import Floats, Ints
 from vempar.space.dofs import add_at
 from vempar.space.equations import Equations
 
-_NOTHING = np.zeros(0)
+_NOTHING, _NO_CELLS = np.zeros(0), Incidence.of([], 0)
+_SMALL_SHARE = 0.1  # of the factors' memory, which their products with P may add
 
 
 class FactoredMatrix:
@@ -38,19 +41,16 @@ class FactoredMatrix:
     def __init__(self, condensation: Condensation, equations: Equations) -> None:
         self.equations, size = equations, len(equations.dofs)
         self._arrays: list[Floats] = []  # kept alive for as long as their addresses are
-        factored = [block for block in condensation.blocks if block.has_low_rank]
-        tables = [equations.index[block.dofs] for block in factored]
+        self._blocks = [block for block in condensation.blocks if block.has_low_rank]
+        tables = [equations.index[block.dofs] for block in self._blocks]
         weights, diagonal = np.zeros(size + 1), np.zeros(size + 1)
         panels, counts = [np.zeros(0, PANEL)], [np.zeros(1, np.int64)]
-        for block, table in zip(factored, tables, strict=True):
+        for block, table in zip(self._blocks, tables, strict=True):
             if block.matrices.weights is not None:
                 add_at(weights, table, block.matrices.weights[:, : table.shape[1]])
             add_at(diagonal, table, block.diagonal())
-            terms: list[tuple[Floats, Floats | None]] = [
-                (transposed(U), transposed(V)) for U, V in block.matrices.factors
-            ]
-            terms += [] if block.interior is None else [(block.interior.coupling, None)]
-            panels.append(np.stack([self._panels(*term, len(table)) for term in terms], axis=1).ravel())
+            terms = _terms(block)
+            panels.append(_panels(terms, len(table), self._arrays))
             counts.append(np.full(len(table), len(terms)))
         every: NDArray[Any] = np.concatenate(panels)
         first_panel = np.cumsum(np.concatenate(counts))
@@ -102,14 +102,70 @@ class FactoredMatrix:
         kernels.shift_last_rows(self._factors, changes, self.x, self._z, products)
         return products
 
-    def _panels(self, U: Floats, V: Floats | None, count: int) -> NDArray[np.void]:
-        """(B,) of one term, from factors (B or 1, n, width)."""
-        panels = np.zeros(count, PANEL)
-        for name, factor in zip("UV", [U] if V is None else [U, V], strict=False):
-            self._arrays.append(factor := np.ascontiguousarray(factor, float))
-            panels[name] = factor.ctypes.data + factor[0].nbytes * (np.arange(count) % len(factor))
-        panels["width"] = U.shape[2]
-        return panels
+    def _product_without_panels(self) -> Floats:
+        products, no_cells = np.empty(len(self.x)), self._factors._replace(incidence=_NO_CELLS)
+        kernels.multiply(no_cells, _NOTHING, self.x, self._z, products)
+        return products
+
+
+class Coupling:
+    """What passes between the guess of a `FactoredMatrix` and the vertices. Not collective.
+
+    At high degree the vertices are few among a cell's dofs. The factors times P are then worth keeping,
+    since they spare two of an iteration's five passes over the factors themselves.
+    """
+
+    def __init__(self, matrix: FactoredMatrix, coarse: CoarseLevel) -> None:
+        self._matrix, self._P, self._arrays = matrix, coarse.prolongation, list[Floats]()
+        self._factors: Factors | None = None
+        blocks, fine, size = matrix._blocks, matrix._factors, self._P.shape[1]
+        tables = [coarse.equations.index[vertex_dofs(block, matrix.equations.space)] for block in blocks]
+        if sum(map(np.size, tables)) >= _SMALL_SHARE * len(fine.incidence.rows):
+            return
+        extension, panels = Extension(self._P), []
+        for block, table in zip(blocks, tables, strict=True):
+            T = transposed(extension.blocks(matrix.equations.index[block.dofs], table))
+            terms = [[T @ factor[:, : T.shape[2]] for factor in term] for term in _terms(block)]
+            panels.append(_panels(terms, len(table), self._arrays))
+        every = np.concatenate(panels)
+        every["start"] = fine.panels["start"]  # the same z
+        nothing = SparseRows.of(sparse.csr_array((0, size)))
+        incidence = Incidence.of(tables, size)
+        self._factors = fine._replace(incidence=incidence, panels=every, weights=np.zeros(size), rest=nothing)
+
+    def residual(self, load: Floats) -> Floats:
+        """Pᵀ times this rank's share of a load, less its share of the matrix times the guess."""
+        matrix = self._matrix
+        if self._factors is None:
+            return (load - matrix.product()) @ self._P
+        products = np.empty(self._P.shape[1])
+        kernels.multiply(self._factors, _NOTHING, np.zeros(len(products)), matrix._z, products)
+        return (load - matrix._product_without_panels()) @ self._P - products
+
+    def shift(self, changes: Floats) -> None:
+        """Add P times these to the guess."""
+        if self._factors is None:
+            self._matrix.shift(self._P @ changes)
+        else:
+            self._matrix.x += self._P @ changes
+            kernels.multiply(self._factors, changes, changes, self._matrix._z, _NOTHING)
+
+
+def _terms(block: CondensedBlock) -> list[list[Floats]]:
+    """Each has U and V, or just U, as (B or 1, n, width)."""
+    pairs = [[transposed(U), transposed(V)] for U, V in block.matrices.factors]
+    return pairs if block.interior is None else [*pairs, [block.interior.coupling]]
+
+
+def _panels(terms: list[list[Floats]], count: int, arrays: list[Floats]) -> NDArray[Any]:
+    """(B terms,) cell by cell. The arrays that they point into are added to the list."""
+    panels: NDArray[Any] = np.zeros((count, len(terms)), PANEL)
+    for column, term in zip(panels.T, terms, strict=True):
+        for name, factor in zip("UV", term, strict=False):
+            arrays.append(factor := np.ascontiguousarray(factor, float))
+            column[name] = factor.ctypes.data + factor[0].nbytes * (np.arange(count) % len(factor))
+        column["width"] = term[0].shape[2]
+    return panels.ravel()
 
 
 def _plain_degree(first_panel: Ints, panels: NDArray[np.void], p: int) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
 from vempar.algebra.coarse import CoarseLevel
-from vempar.algebra.factored import FactoredMatrix
+from vempar.algebra.factored import Coupling, FactoredMatrix
 from vempar.partition.keys import scramble
 from vempar.runtime.arrays import Floats
 
@@ -32,6 +32,7 @@ class TwoLevel:
         self, matrix: FactoredMatrix, coarse: CoarseLevel | None, solve_coarse: Callable[[Floats], Floats]
     ) -> None:
         self._matrix, self._coarse, self._solve_coarse = matrix, coarse, solve_coarse
+        self._coupling = Coupling(matrix, coarse) if coarse else None
         self._border = border = matrix.equations.border()
         self._inner = len(matrix.x) - len(border.dofs)
         self._diagonal = self._sum(matrix.diagonal[self._inner :])
@@ -44,11 +45,11 @@ class TwoLevel:
         matrix.reset()
         matrix.sweep(load, self._inner, 1)
         self._relax_border(load)
-        if coarse:
-            shares = -matrix.product()
-            shares[equations.own] += residual
-            correction = self._solve_coarse(coarse.equations.collect(shares @ coarse.prolongation))
-            matrix.shift(coarse.prolongation @ coarse.equations.spread(correction))
+        if coarse and self._coupling:
+            shares = np.zeros(len(load))
+            shares[equations.own] = residual
+            correction = self._solve_coarse(coarse.equations.collect(self._coupling.residual(shares)))
+            self._coupling.shift(coarse.equations.spread(correction))
         self._relax_border(load)
         matrix.sweep(load, self._inner, -1)
         return matrix.x[equations.own]
