@@ -30,7 +30,7 @@ from vempar.space.schedule import Schedule, anchors, plan_schedules
 
 _ENTRIES_PER_FACE = 300  # its geometry, which at low degree outweighs the matrices
 _ENTRIES_PER_CURVED_POINT = 30  # the monomials of the map, and its Jacobian
-_WORTH_COMPILING = 2_000_000  # entries of cell matrices on a rank, which repay loading the kernels
+_WORTH_COMPILING = 4_000_000  # entries on a rank, of cell matrices and faces, which repay the kernels
 _CACHE_BYTES = 500e6  # for whole elements, which are kept once a second form has needed them
 _BYTES_PER_PROJECTOR_ENTRY = 80  # an element holds about ten arrays of its projector's size
 
@@ -61,9 +61,8 @@ class VirtualSpace:
         self.rules = Rules.checked(quadrature_degree, self.degrees.highest)
         self.family = choose_family(mesh, self.topology, self.degrees, self.basis)
         self.dofs = Dofs(mesh, self.topology, self.degrees, self.family.dofs_per_entity)
-        self.is_large = (
-            self.comm.sum(int(np.square(self.cell_sizes).sum())) > _WORTH_COMPILING * self.comm.size
-        )
+        entries = int(np.square(self.cell_sizes).sum()) + _ENTRIES_PER_FACE * len(mesh.cells.values)
+        self.is_large = self.comm.sum(entries) > _WORTH_COMPILING * self.comm.size
         if self.is_large:
             kernels.load(self.comm)
         self.box = bounding_box(mesh)
