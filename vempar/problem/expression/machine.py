@@ -15,14 +15,14 @@ from vempar.problem.expression.graph import COORDINATES, VARIABLES, Node
 from vempar.runtime.arrays import Floats
 
 _INPUTS = *COORDINATES, VARIABLES["u"]
-_WAVES = "sin", "cos"
+WAVES = "sin", "cos"
 
 
 def is_compiled(node: Node) -> bool:
     """Whether a `Machine` has this node's operation."""
     if node.operation == "^":
         return node.operands[1].is_constant and node.operands[1].value in range(2, 33)
-    return node.operation in STEPS or node.operation in _WAVES
+    return node.operation in STEPS or node.operation in WAVES
 
 
 class Machine:
@@ -39,16 +39,16 @@ class Machine:
         self._constants = np.array([node.value for node in constants])
         self._code: list[tuple[int, int, int, int]] = []
         self._size, self._free = len(places), list[int]()
-        waves = {(node.operation, *node.operands): node for node in steps if node.operation in _WAVES}
+        waves = {(node.operation, *node.operands): node for node in steps if node.operation in WAVES}
         for node, finished in steps.items():
             first, second = places[node.operands[0]], places[node.operands[-1]]
             if node.operation == "^":
                 places[node] = self._power(first, int(node.operands[1].value))
-            elif node.operation not in _WAVES:
+            elif node.operation not in WAVES:
                 places[node] = self._step(node.operation, first, second)
             elif node not in places:  # the other wave of its angle comes with it
                 cosine = self._register()
-                for name, place in zip(_WAVES, (self._step("waves", first, cosine), cosine), strict=True):
+                for name, place in zip(WAVES, (self._step("waves", first, cosine), cosine), strict=True):
                     if other := waves.get((name, *node.operands)):
                         places[other] = place
                     else:

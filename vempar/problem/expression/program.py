@@ -18,12 +18,11 @@ from vempar.problem.expression.graph import (
     in_order,
     variables_in,
 )
-from vempar.problem.expression.machine import Machine, is_compiled
+from vempar.problem.expression.machine import WAVES, Machine, is_compiled
 from vempar.runtime.arrays import Floats
 from vempar.runtime.errors import InputError
 
 MAX_OPERATIONS = 50_000  # Beyond it, one pass over a mesh would take hours.
-_WAVES = ("sin", "cos")
 _CHUNK = 8192  # Points at a time: the intermediate values stay in cache.
 
 
@@ -75,11 +74,11 @@ class Program:
         )
         waves: dict[Node, Floats] = {}  # of an angle, since a gradient has the cosine of each sine
         for node, finished in self._steps.items():
-            if node.operation in _WAVES and kernels.loaded():
+            if node.operation in WAVES and kernels.loaded():
                 (angle,) = node.operands
                 if angle not in waves:
                     waves[angle] = _sine_and_cosine(values[angle])
-                values[node] = waves[angle][_WAVES.index(node.operation)]
+                values[node] = waves[angle][WAVES.index(node.operation)]
             else:
                 values[node] = OPERATIONS[node.operation](*[values[operand] for operand in node.operands])
             for operand in finished:
@@ -108,5 +107,5 @@ def _sine_and_cosine(angles: Floats) -> Floats:
 
 @cache
 def _waves() -> Machine:
-    waves = [apply(name, COORDINATES[0]) for name in _WAVES]
+    waves = [apply(name, COORDINATES[0]) for name in WAVES]
     return Machine(waves, [], {node: [] for node in waves})

@@ -56,7 +56,7 @@ class Interiors:
         cells, p = batch.cells, batch.degree
         rule = Quadrature(batch, _rule_degree(u.space, problem, batch))
         flux = self._flux(u, flat_diffusion(problem.diffusion, batch.maps, cells), batch, rule)
-        degree = p if flux.shape[2] == batch.C.shape[1] else p - 1
+        degree = p if flux.shape[2] == batch.polynomials else p - 1
         r = np.zeros((len(cells), 1))
         if degree:
             divergence = np.tensordot(
@@ -67,7 +67,7 @@ class Interiors:
             r = r + flat_density(problem.source, batch.maps, cells).at(cells, rule.points)
         if problem.reaction:
             c = flat_density(problem.reaction, batch.maps, cells).at(cells, rule.points)
-            values = rule.evaluate(u.projections.l2.coefficients[cells, None, : batch.C.shape[1]])[:, 0]
+            values = rule.evaluate(u.projections.l2.coefficients[cells, None, : batch.polynomials])[:, 0]
             r = r - c * values
             self.masses[cells], self.means[cells], self.spreads[cells] = spread(c * rule.weights, values)
 

@@ -69,7 +69,7 @@ def error_squares(u: VirtualFunction, exact: Exact, problem: BoundProblem, finer
             misses = slopes - rule.metric.gradients(flat.swapaxes(0, 1))
             density = dot(misses, apply_diffusion(problem.diffusion.at(cells, rule.points), misses))
             if problem.reaction:
-                found = rule.evaluate(u.projections.l2.coefficients[cells, None, : batch.C.shape[1]])[:, 0]
+                found = rule.evaluate(u.projections.l2.coefficients[cells, None, : batch.polynomials])[:, 0]
                 density += problem.reaction.at(cells, rule.points) * (values - found) ** 2
             squares[cells] = np.sum(rule.weights * rule.metric.volume * density, axis=1)
         for surface in _surfaces(u, problem):
