@@ -44,8 +44,10 @@ def roots(function, count, step=0.05):
 )
 def test_the_cubes_first_twenty_converge_at_the_rate_2p_on_voronoi_cells(sides, degree, cells, largest):
     """The rate is that of the two terms of the error, taken without their signs, and so of a bound on it."""
-    errors, _, rate = CHECK["measured"](sides, cells, degree)
+    errors, own_rate, rate = CHECK["measured"](sides, cells, degree)
     assert rate == pytest.approx(2 * degree, abs=0.15) and errors[-1] < largest
+    if degree == 1:  # where the two terms do not cancel, and those of higher order still add to the rate
+        assert 2 < own_rate < 2.5
 
 
 @pytest.mark.skipif(not HAVE_PETSC, reason="needs petsc4py")
